@@ -1,0 +1,120 @@
+"""Plain numeric columns, moved from a frame to the matrix in bulk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sparseglm.arrays import Floats, Indices, RawMatrix
+from sparseglm.design.columns import as_numbers
+from sparseglm.design.matrices import finite_rows, surely_finite, take_rows
+from sparseglm.design.rows import Rows
+from sparseglm.design.table import Table
+
+#: Columns are converted about this many cells at a time, which bounds the memory beside the result.
+_CHUNK_CELLS = 2**20
+#: A block of up to this many cells is converted once and kept.
+_KEPT_CELLS = 2**23
+
+
+class Block:
+    """Numeric columns of a table, read in chunks. Sparse columns are never made dense."""
+
+    def __init__(self, table: Table, names: Sequence[str]) -> None:
+        self.table, self.names = table, names
+        self._positions = np.array(table.positions(names), dtype=np.intp)
+        native = table.is_native[self._positions]
+        self._groups: dict[str, Any] = {"native": np.flatnonzero(native)}
+        for j in np.flatnonzero(~native):
+            self._groups.setdefault(_storage(table.dtypes[self._positions[j]]), []).append(j)
+        self._kept: dict[tuple[str, int], RawMatrix] = {}
+        self._suspect = False
+
+    def chunks(self) -> Iterator[tuple[Indices, RawMatrix]]:
+        """Yield some columns' numbers within the block, and their values on all rows."""
+        n = max(len(self.table), 1)
+        for storage, members in self._groups.items():
+            keep = storage == "sparse" or n * len(members) <= _KEPT_CELLS
+            step = max(len(members) if keep else _CHUNK_CELLS // n, 1)
+            for start in range(0, len(members), step):
+                which = np.asarray(members[start : start + step])
+                chunk = self._kept.get((storage, start))
+                if chunk is None:
+                    chunk = self._convert(storage, which)
+                if keep:
+                    self._kept[storage, start] = chunk
+                yield which, chunk
+
+    def _convert(self, storage: str, which: Indices) -> RawMatrix:
+        if storage == "other":
+            return np.array(
+                [as_numbers(self.table.column(self.names[j])).floats() for j in which]
+            ).T
+        positions = self._positions[which]
+        in_a_run = (np.diff(positions) == 1).all()
+        part = self.table.frame.iloc[
+            :, slice(positions[0], positions[-1] + 1) if in_a_run else positions
+        ]
+        if storage == "native":
+            return part.to_numpy(dtype=np.float64)
+        if storage == "nullable":
+            return part.to_numpy(dtype=np.float64, na_value=np.nan)
+        arrays = [series.array for _, series in part.items()]
+        data = np.concatenate([array.sp_values for array in arrays], dtype=np.float64)
+        rows = np.concatenate([array.sp_index.to_int_index().indices for array in arrays])
+        starts = np.cumsum([0] + [array.npoints for array in arrays])
+        matrix = sparse.csc_array((data, rows, starts), shape=part.shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def drop_missing(self, rows: Rows) -> None:
+        """Drop the rows that have a NaN."""
+        for which, chunk in self.chunks():
+            if not surely_finite(chunk):
+                self._suspect = True
+                finite_rows(chunk, [self.names[j] for j in which], rows, allow_inf=True)
+
+    def check_finite(self, rows: Rows) -> None:
+        """Raise an error for an infinity in a kept row. Call it when the rows are settled."""
+        for which, chunk in self.chunks() if self._suspect else ():
+            finite_rows(chunk, [self.names[j] for j in which], rows)
+
+    def count_nonzero(self, rows: Rows) -> Indices:
+        counts = np.zeros(len(self.names), dtype=np.intp)
+        for which, chunk in self.chunks():
+            if sparse.issparse(chunk):
+                counts[which] = np.diff(take_rows(chunk, rows).indptr)
+            elif chunk.all():
+                counts[which] = rows.count
+            else:
+                counts[which] = take_rows(chunk != 0, rows).sum(axis=0)
+        return counts
+
+    def write_dense(self, out: Floats, targets: Indices, rows: Rows) -> None:
+        for which, chunk in self.chunks():
+            chunk = take_rows(chunk, rows)
+            out.T[targets[which]] = chunk.toarray().T if sparse.issparse(chunk) else chunk.T
+
+    def entries(self, rows: Rows) -> Iterator[tuple[int, Any, Floats]]:
+        """Yield each column's number, its nonzero rows and their values."""
+        for which, chunk in self.chunks():
+            chunk = take_rows(chunk, rows)
+            for k, j in enumerate(which):
+                if isinstance(chunk, np.ndarray):
+                    nonzero = np.flatnonzero(chunk[:, k] != 0)
+                    yield j, nonzero, chunk[nonzero, k]
+                else:
+                    span = slice(chunk.indptr[k], chunk.indptr[k + 1])
+                    yield j, chunk.indices[span], chunk.data[span]
+
+
+def _storage(dtype: Any) -> str:
+    if dtype.kind not in "fiub":
+        return "other"
+    if isinstance(dtype, pd.SparseDtype):
+        return "sparse" if pd.notna(dtype.fill_value) and dtype.fill_value == 0 else "other"
+    return "nullable"

@@ -1,0 +1,113 @@
+"""Code inside a formula: R's spelling translated to Python, with column names kept as data."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Container
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from sparseglm.errors import SparseGLMError
+
+QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+_TOKEN = re.compile(
+    rf"""Q\(\s*(?P<q>"[^"]*"|'[^']*')\s*\)|(?P<quoted>{QUOTED})"""
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?(?![\w.])"
+    r"|(?P<word>[\w.]+)(?=\s*(?P<next>\(|=(?!=))?)"
+    r"|(?P<operator>%in%|%/%|%%|&&?|\|\|?|!(?!=)|\^|\n)"
+)
+# R's ^, &, | and ! bind as tightly as Python's **, and, or and not.
+_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not ", "\n": " "}
+_OPERATORS |= {"&": " and ", "&&": " and ", "|": " or ", "||": " or "}
+_CONSTANTS = {"TRUE": "True", "FALSE": "False", "NULL": "None"}
+_MODULES = ("np.", "pd.", "contr.")
+_MISSING_AWARE = {"is_na", "isna", "isnull", "isnan", "notna", "notnull", "fillna", "nan_to_num"}
+_PLACEHOLDER = re.compile(r"_column(\d+)")
+
+
+@dataclass(frozen=True)
+class Code:
+    """A Python expression in which `_column0`, `_column1`, ... stand for `columns`."""
+
+    source: str
+    columns: tuple[str, ...]
+    label: str = field(compare=False)
+
+    def __str__(self) -> str:
+        return self.label
+
+    def tree(self) -> ast.expr:
+        return ast.parse(self.source, mode="eval").body
+
+    def column_of(self, identifier: str) -> str | None:
+        match = _PLACEHOLDER.fullmatch(identifier)
+        return self.columns[int(match[1])] if match else None
+
+    def tolerates_missing(self) -> set[str]:
+        """Return the columns whose missing values the code deals with, as in `is.na(x)`."""
+        return {
+            column
+            for call in ast.walk(self.tree())
+            if isinstance(call, ast.Call) and _last_name(call.func) in _MISSING_AWARE
+            for node in ast.walk(call)
+            if isinstance(node, ast.Name) and (column := self.column_of(node.id)) is not None
+        }
+
+    def decides_missing(self) -> bool:
+        """Return whether a missing result is meant, and not a fault such as log(-1)."""
+        return any(_last_name(n) in {"NA", "nan", *_MISSING_AWARE} for n in ast.walk(self.tree()))
+
+
+#: A column's name, or code.
+Source: TypeAlias = str | Code
+
+
+def columns_in(source: Source) -> tuple[str, ...]:
+    return source.columns if isinstance(source, Code) else (source,)
+
+
+def _last_name(node: ast.AST) -> str | None:
+    return getattr(node, "id", None) or getattr(node, "attr", None)
+
+
+def translate(text: str, names: Container[str]) -> Source:
+    """Return the column that `text` names, or else `text` as code on the columns `names`."""
+    text = text.strip()
+    if re.fullmatch(r"`[^`]*`", text):
+        return text[1:-1]
+    if re.fullmatch(r"[\w.]+", text):
+        return text
+    columns: dict[str, str] = {}
+
+    def column(name: str) -> str:
+        return columns.setdefault(name, f"_column{len(columns)}")
+
+    def word(name: str, following: str | None) -> str:
+        if following == "=" or (following and name.startswith(("as.", "is."))):
+            return name.replace(".", "_").lower() if "." in name else name
+        if not following and name in names:
+            return column(name)
+        if name.startswith(_MODULES):
+            return name
+        # The longest column that starts a dotted name: Lot.Area in Lot.Area.clip(0).
+        for dot in reversed([match.start() for match in re.finditer(r"\.", name)]):
+            if dot and name[:dot] in names:
+                return column(name[:dot]) + name[dot:]
+        return _CONSTANTS.get(name, name)
+
+    def rewrite(token: re.Match[str]) -> str:
+        if token["q"] or token[0].startswith("`"):
+            return column((token["q"] or token[0])[1:-1])
+        if token["word"]:
+            return word(token["word"], token["next"])
+        return token["number"] or _OPERATORS.get(token[0], token[0])
+
+    try:
+        source = ast.unparse(ast.parse(_TOKEN.sub(rewrite, text).strip(), mode="eval"))
+    except (SyntaxError, ValueError, RecursionError) as error:
+        raise SparseGLMError(
+            f"Cannot read {text!r} in the formula: it is not a valid expression. A column name "
+            "with spaces or signs goes in backticks, as in log(`unit price`)."
+        ) from error
+    return Code(source, tuple(columns), text)

@@ -1,0 +1,284 @@
+"""A formula as a response and a list of terms, by R's rules.
+
+formulaic parses the text. Its tree is expanded here, in time linear in the number of terms, and
+with the size of each crossing checked before it is made.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from sparseglm.design import limits
+from sparseglm.design.code import QUOTED, Code, Source, columns_in, translate
+from sparseglm.design.table import Table
+from sparseglm.design.values import quoted
+from sparseglm.errors import Notices, SparseGLMError
+
+Term: TypeAlias = tuple[Source, ...]
+#: Terms in order, keyed so that a:b and b:a are one.
+_Terms: TypeAlias = dict[Any, Term]
+
+_NAME = re.compile(r"[\w.]+")
+_SURV_ARGUMENTS = {"time": 0, "time2": 1, "event": 2}
+
+
+@dataclass(frozen=True)
+class Formula:
+    response_name: str
+    #: How the response's variables are joined: "Surv", "cbind" or "+".
+    form: str
+    response: list[Source]
+    terms: list[Term]
+    intercept: bool
+    offsets: list[Source]
+    strata: list[Source]
+    #: The columns that are written out, and so did not merely come in by '.'.
+    named: set[str]
+
+
+def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices) -> Formula:
+    """Expand a formula on `table`, where '.' leaves out the columns `reserved`."""
+    _check_backticks(text, table)
+    sides = _split(text, "~")
+    if len(sides) != 2 or not all(sides):
+        raise SparseGLMError(
+            f"The formula {text!r} needs a response, one '~' and predictors, as in 'y ~ a + b' "
+            "or 'y ~ .'."
+        )
+    form, response = _response(sides[0], table)
+    used = [name for source in response for name in columns_in(source)]
+    table.positions(used)
+    expansion = _Expansion(sides[1], table, {*reserved, *used}, notices)
+    terms = expansion.expand(expansion.tree)
+    for source in response:
+        if terms.pop((source,), None):
+            notices.add(f"The response {str(source)!r} was also a predictor, and is left out.")
+    name = str(response[0]) if len(response) == 1 else sides[0]
+    ordered = sorted(terms.values(), key=len)
+    offsets, strata = (list(expansion.specials[key]) for key in ("offset", "strata"))
+    return Formula(
+        name, form, response, ordered, expansion.intercept, offsets, strata, expansion.named
+    )
+
+
+def _masked(text: str) -> str:
+    """Return `text` with whatever is in quotes or backticks blanked out, at the same length."""
+    return re.sub(QUOTED, lambda m: m[0][0] + "_" * (len(m[0]) - 2) + m[0][0], text)
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split at each `separator` that is outside quotes and brackets."""
+    cuts, depth = [-1], 0
+    for mark in re.finditer(rf"[][(){{}}{separator}]", _masked(text)):
+        depth += (mark[0] in "([{") - (mark[0] in ")]}")
+        if depth == 0 and mark[0] == separator:
+            cuts.append(mark.start())
+    return [text[a + 1 : b].strip() for a, b in itertools.pairwise([*cuts, len(text)])]
+
+
+def _call(text: str) -> tuple[str, list[str]]:
+    """Return the function and the arguments if `text` is one call, and else no name."""
+    match = re.fullmatch(r"([\w.]+)\s*\((.*)\)", text, re.DOTALL)
+    if not match:
+        return "", []
+    depths = itertools.accumulate((c == "(") - (c == ")") for c in _masked(match[2]))
+    return (match[1], _split(match[2], ",")) if min(depths, default=0) >= 0 else ("", [])
+
+
+def _check_backticks(text: str, table: Table) -> None:
+    """Raise an error if a column such as `a-b` is typed bare, where it would mean a minus b."""
+    odd = set(itertools.filterfalse(str.isidentifier, table.names))
+    lengths = sorted(set(map(len, odd)), reverse=True)
+    bare = _masked(text)
+    for start in re.finditer(r"(?<![\w.])\S", bare) if odd else ():
+        for length in lengths:
+            end = start.start() + length
+            name = bare[start.start() : end]
+            if name not in odd or _NAME.fullmatch(name.strip()) or _NAME.match(bare, end):
+                continue
+            if "~" not in name and any(map(str.isalnum, name)):
+                raise SparseGLMError(
+                    f"The data has a column {name!r}, but without backticks the formula reads "
+                    f"that as an expression. Write `{name}` for the column, or space the "
+                    "expression differently if that is what you mean."
+                )
+
+
+def _response(text: str, table: Table) -> tuple[str, list[Source]]:
+    function, arguments = _call(text)
+    if function not in ("cbind", "Surv"):
+        parts = _split(text, "+")
+        whole = all(
+            _call(p)[0] or re.fullmatch(r"`_*`|(?![\d.]+$)[\w.]+", _masked(p)) for p in parts
+        )
+        return "+", [translate(part, table) for part in (parts if whole else [text])]
+    sources: list[tuple[float, Source]] = []
+    for position, argument in enumerate(arguments):
+        if keyword := re.match(r"([\w.]+)\s*=(?!=)", argument):
+            argument = argument[keyword.end() :]
+            if function == "Surv" and keyword[1] not in _SURV_ARGUMENTS:
+                raise SparseGLMError(
+                    f"Surv has no argument {keyword[1]!r} here. Write Surv(time, status) or "
+                    "Surv(start, stop, status)."
+                )
+        rank = _SURV_ARGUMENTS[keyword[1]] - 0.5 if keyword and function == "Surv" else position
+        sources.append((rank, translate(argument, table)))
+    return function, [source for _, source in sorted(sources, key=lambda pair: pair[0])]
+
+
+class _Expansion:
+    """The right-hand side's tree, and the algebra that turns it into terms."""
+
+    def __init__(self, text: str, table: Table, reserved: set[str], notices: Notices) -> None:
+        from formulaic.errors import FormulaicError
+        from formulaic.parser import DefaultOperatorResolver
+        from formulaic.parser.algos import tokenize, tokens_to_ast
+
+        self.text, self.table, self.reserved, self.notices = text, table, set(reserved), notices
+        self.intercept = True
+        self.named: set[str] = set()
+        self.specials: dict[str, dict[Source, None]] = {"offset": {}, "strata": {}}
+        # The tokenizer miscounts brackets inside quotes, so it sees the masked text.
+        masked = re.sub(r"(?<=[\w.])(\s+)\(", r"(\1", _masked(text))
+        try:
+            tokens = list(tokenize(masked))
+            self.tree = tokens_to_ast(tokens, DefaultOperatorResolver())
+        except (FormulaicError, IndexError) as error:
+            reason = str(error).partition("\n")[0]
+            raise SparseGLMError(
+                f"Cannot read the formula's predictors {text[:200]!r}: {reason} Arithmetic goes "
+                "inside I(...), and a name with spaces or signs in backticks."
+            ) from None
+        for token in tokens:
+            if token.kind.value == "python" and token.token.startswith(("offset(", "strata(")):
+                for argument in _call(self._text(token))[1]:
+                    self.reserved.update(columns_in(translate(argument, table)))
+
+    def _text(self, token: Any) -> str:
+        return self.text[token.source_end + 1 - len(token.token) : token.source_end + 1]
+
+    def expand(self, node: Any, sign: int = 1, crossed: bool = False) -> _Terms:
+        """Return a node's terms. `sign` is -1 where they are being removed."""
+        summands = []
+        while node is not None and _symbol(node) in ("+", "-"):  # a loop: sums can be long
+            summands.append((_symbol(node), node.args[-1]))
+            node = node.args[0] if len(node.args) == 2 else None
+        terms = {} if node is None else self._product(node, sign, crossed)
+        for symbol, operand in reversed(summands):
+            if symbol == "+":
+                terms.update(
+                    {k: t for k, t in self.expand(operand, sign, crossed).items() if k not in terms}
+                )
+            else:
+                for key in self.expand(operand, -sign, crossed):
+                    terms.pop(key, None)
+        return terms
+
+    def _product(self, node: Any, sign: int, crossed: bool) -> _Terms:
+        symbol = _symbol(node)
+        if symbol is None:
+            return self._leaf(node, sign, crossed)
+        if symbol in ("|", "~"):
+            raise SparseGLMError(
+                f"The formula's {symbol!r} has no meaning here: there are no random effects or "
+                "parts. For a logical 'or', write I(a | b)."
+            )
+        left = self.expand(node.args[0], sign, True)
+        if symbol in ("^", "**"):
+            return self._power(left, node.args[1])
+        right = self.expand(node.args[1], sign, True)
+        if symbol == ":":
+            return self._cross(left.values(), right.values())
+        if symbol == "*":
+            return _keyed(
+                [
+                    *left.values(),
+                    *right.values(),
+                    *self._cross(left.values(), right.values()).values(),
+                ]
+            )
+        if symbol == "/":
+            nested = self._cross([_joined(left.values())], right.values())
+            return _keyed([*left.values(), *nested.values()])
+        return self._cross(left.values(), [_joined(right.values())])  # %in%
+
+    def _cross(self, left: Any, right: Any) -> _Terms:
+        limits.check_terms(len(left) * len(right), len(self.table))
+        return _keyed(map(_joined, itertools.product(left, right)))
+
+    def _power(self, base: _Terms, exponent: Any) -> _Terms:
+        if _symbol(exponent) or not exponent.token.isdecimal() or int(exponent.token) < 1:
+            raise SparseGLMError(
+                "In a formula '^' crosses terms, so it takes a whole number from 1 up. "
+                "For a power of a variable, write I(x^0.5)."
+            )
+        order = int(exponent.token)
+        if len(base) == 1 and order > 1:
+            name = "*".join(
+                quoted(s) if isinstance(s, str) else s.label for s in _joined(base.values())
+            )
+            self.notices.add(
+                f"In a formula '^' crosses terms, so {name}^{order} is just {name}. "
+                f"For the power, write I({name}^{order})."
+            )
+        variables = _joined(base.values())
+        orders = range(1, min(order, len(variables)) + 1)
+        if all(len(term) == 1 for term in base.values()):
+            count = 0
+            for k in orders:
+                count += math.comb(len(variables), k)
+                if count > 10**15:
+                    break
+            limits.check_terms(count, len(self.table))
+            return _keyed(term for k in orders for term in itertools.combinations(variables, k))
+        terms = base
+        for _ in orders[1:]:
+            terms = self._cross(terms.values(), base.values())
+        return terms
+
+    def _leaf(self, token: Any, sign: int, crossed: bool) -> _Terms:
+        text, kind = self._text(token), token.kind.value
+        if kind == "value" and text == ".":
+            names = itertools.filterfalse(self.reserved.__contains__, self.table.names)
+            return {term: term for term in zip(names)}
+        if kind == "value" and text in ("0", "1") and not crossed:
+            self.intercept = (text == "1") == (sign > 0)
+            return {}
+        if kind == "value" and text not in self.table:
+            raise SparseGLMError(
+                f"The formula has {text} where a variable should be. Arithmetic goes inside "
+                "I(...), as in I(x / 1000), and a column's name in backticks, not quotes."
+            )
+        function, arguments = _call(text) if kind == "python" else ("", [])
+        if function in self.specials:
+            if crossed or sign < 0 or (function == "offset" and len(arguments) != 1):
+                raise SparseGLMError(f"{text} must be a term of its own, as in '+ {function}(x)'.")
+            self.specials[function].update({translate(a, self.table): None for a in arguments})
+            return {}
+        source = translate(text, self.table) if kind == "python" else text
+        for name in columns_in(source):
+            if name not in self.table:
+                raise self.table.not_found(name)
+        if sign > 0 and not isinstance(source, Code):
+            self.named.add(source)
+        return {(source,): (source,)}
+
+
+def _symbol(node: Any) -> str | None:
+    return node.operator.symbol if hasattr(node, "operator") else None
+
+
+def _joined(terms: Iterable[Term]) -> Term:
+    return tuple(dict.fromkeys(itertools.chain.from_iterable(terms)))
+
+
+def _keyed(terms: Iterable[Term]) -> _Terms:
+    keyed: _Terms = {}
+    for term in terms:
+        keyed.setdefault(term if len(term) == 1 else frozenset(term), term)
+    return keyed

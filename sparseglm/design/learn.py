@@ -1,0 +1,67 @@
+"""Learning a formula's variables and terms from the training rows."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+from sparseglm.design.code import Source
+from sparseglm.design.formula import Formula
+from sparseglm.design.recipe import Product, Recipe, code_terms
+from sparseglm.design.table import UNNAMED, Table
+from sparseglm.design.text import check_not_identifier, check_not_numbers
+from sparseglm.design.variables import Reader
+from sparseglm.errors import Notices
+
+
+class Predictors:
+    """A formula's terms, split into plain numeric columns and those that need coding."""
+
+    def __init__(self, formula: Formula, table: Table) -> None:
+        self._formula = formula
+        unsure = table.not_numeric()
+        self._is_plain = [
+            len(term) == 1
+            and isinstance(term[0], str)
+            and (term[0] not in unsure or table.column(term[0]).is_numeric)
+            for term in formula.terms
+        ]
+        self.plain: tuple[Any, ...] = tuple(
+            term[0] for term in itertools.compress(formula.terms, self._is_plain)
+        )
+        self._coded = [
+            t for t, plain in zip(formula.terms, self._is_plain, strict=True) if not plain
+        ]
+        self.sources: list[Source] = list(dict.fromkeys(itertools.chain.from_iterable(self._coded)))
+
+    def note_row_numbers(self, table: Table, notices: Notices) -> None:
+        """Warn if '.' took in the index that a frame was saved with."""
+        name = table.names[0]
+        if UNNAMED.fullmatch(name) and name in self.plain and name not in self._formula.named:
+            notices.add(
+                f"Column {name!r} is a predictor, but it looks like saved row numbers. Read the "
+                f"file with index_col=0, or leave it out with '- `{name}`'."
+            )
+
+    def learn(self, reader: Reader, *, intercept: bool, onehot: bool) -> tuple[Recipe, list[Any]]:
+        """Return the recipe for the matrix, and the values that `assemble` takes."""
+        variables, values = [], []
+        for source in self.sources:
+            if isinstance(source, str) and source not in self._formula.named:
+                column = reader.table.column(source).take(reader.rows.positions)
+                check_not_numbers(column)
+                check_not_identifier(column)
+            variable, column = reader.learn(source, predictor=True)
+            variables.append(variable)
+            values.append(column.values if column.is_factor else column.finite(reader.rows.index))
+        position = {source: k for k, source in enumerate(self.sources)}
+        # A plain column is an earlier term for the coding of its interactions.
+        margins = [(position[name],) for name in self.plain if name in position]
+        terms = margins + [tuple(position[source] for source in term) for term in self._coded]
+        products = code_terms(terms, variables, intercept=intercept, onehot=onehot)
+        products = itertools.islice(products, len(margins), None)
+        layout: list[int | Product] = []
+        for plain, run in itertools.groupby(self._is_plain):
+            count = len(list(run))
+            layout += [count] if plain else itertools.islice(products, count)
+        return Recipe(self.plain, tuple(layout), tuple(variables), onehot=onehot), values
