@@ -1,0 +1,76 @@
+"""Small pieces of linear algebra that several solvers use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sparseglm.arrays import Floats
+
+
+def inner(a: Floats, b: Floats) -> Floats:
+    """Return the dot product over the last two axes."""
+    return np.vecdot(a, b).sum(axis=-1)
+
+
+def cholesky(matrix: Floats) -> Floats | None:
+    """Overwrite a C-ordered symmetric matrix's upper triangle with R, R'R being the matrix.
+
+    Return None if it is not positive definite.
+    """
+    factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    return factor.T if info == 0 else None
+
+
+def cholesky_solve(factor: Floats, rows: Floats) -> Floats:
+    """Solve R'R x = row for each row."""
+    return lapack.dpotrs(factor.T, rows.T, lower=True)[0].T
+
+
+def conjugate_gradients(
+    times: Callable[[Floats], Floats],
+    rhs: Floats,
+    precondition: Callable[[Floats], Floats],
+    reduction: float,
+    max_iter: int,
+) -> Floats:
+    """Solve times(x) = rhs until the residual, in the preconditioner's norm, falls by `reduction`.
+
+    Stops at a direction without positive curvature, and returns what it had before it.
+    """
+    x, residual = np.zeros_like(rhs), rhs.copy()
+    direction = precondition(residual)
+    size = np.vdot(residual, direction)
+    goal = size * reduction**2
+    for _ in range(max_iter):
+        if not size > goal:
+            break
+        product = times(direction)
+        curvature = np.vdot(direction, product)
+        if not curvature > 0:
+            break
+        x += (size / curvature) * direction
+        residual -= (size / curvature) * product
+        smoothed = precondition(residual)
+        size, previous = np.vdot(residual, smoothed), size
+        direction = smoothed + (size / previous) * direction
+    return x
+
+
+def extrapolation_weights(iterates: Sequence[Floats]) -> Floats | None:
+    """Return weights for all iterates but the first whose mean estimates their limit.
+
+    They sum to 1 and give the shortest combination of the differences, which is exact for a
+    linear recurrence of low order (Massias, Gramfort and Salmon 2018, Definition 1).
+    """
+    steps = np.diff(np.reshape(iterates, (len(iterates), -1)), axis=0)
+    gram = steps @ steps.T
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-13
+    factor = cholesky(gram)
+    if factor is None:
+        return None
+    weights = cholesky_solve(factor, np.ones(len(gram)))
+    weights /= weights.sum()
+    return weights if np.isfinite(weights).all() else None

@@ -1,0 +1,109 @@
+"""`SupportNewton` on a cached Gram matrix, with Newton steps by Cholesky's method."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sparseglm.arrays import Floats, Indices
+from sparseglm.engine.linalg import cholesky, cholesky_solve
+from sparseglm.engine.problem import Subproblem
+from sparseglm.engine.quadratic.base import Gram
+from sparseglm.engine.quadratic.support import Face, SupportNewton
+from sparseglm.engine.sweeps import scratch, sweep_terms
+from sparseglm.families import Curvature
+from sparseglm.kernels.active_set import PIVOT_FLOOR
+from sparseglm.kernels.descent import gram_sweeps
+from sparseglm.matrix import Columns
+from sparseglm.penalties import BlockPenalty
+
+_EPOCHS = 3
+
+
+class GramForm(SupportNewton):
+    """For groups, several responses and concave penalties, while the Gram matrix is affordable."""
+
+    def __init__(self, sub: Subproblem, curvature: Curvature) -> None:
+        super().__init__(sub, curvature)
+        self.gram = Gram(sub.X, curvature)
+        self._bound_blocks()
+
+    def regroup(self, sub: Subproblem, kept: Indices | None, added: Columns | None) -> None:
+        self.sub = sub
+        self.gram.regroup(sub.X, kept, added)
+        self._bound_blocks()
+
+    def _bound_blocks(self) -> None:
+        """Bound the largest eigenvalue of each block's Hessian by its largest row sum."""
+        penalty, G = self.sub.penalty, self.gram.matrix
+        bound = G.diagonal()
+        if not penalty.single:
+            rows, columns = _pairs(penalty)
+            sums = np.bincount(rows, np.abs(G[rows, columns]))
+            bound = np.maximum.reduceat(sums, penalty.starts[:-1])
+        self._curvature = np.maximum(bound, 1e-300)
+        self._scratch = scratch(penalty, self.sub.width)
+
+    def _start(self, residual: Floats) -> None:
+        pass
+
+    def _sweep(self, penalty: BlockPenalty, lam: float) -> None:
+        at_once = _EPOCHS if penalty.shape.convex else 1
+        for _ in range(_EPOCHS // at_once):
+            terms = sweep_terms(penalty, self._curvature, self.b, lam)
+            arrays = self.gram.buffer, self.u, self.b, penalty.starts, terms, penalty.box
+            gram_sweeps(*arrays, self._scratch, at_once)
+
+    def _probe(self, step: Floats) -> tuple[float, Floats]:
+        change = step @ self.gram.matrix
+        return np.vdot(step, change), change
+
+    def _commit(self, change: Floats) -> None:
+        self.u -= change
+
+    def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
+        G = self.gram.block(face.variables)
+        if face.loose is not None and len(rhs) > 1:  # each response has its own loose variables
+            return face.solve(lambda d: d @ G, G.diagonal(), rhs, reduction)
+        G.flat[:: len(G) + 1] += PIVOT_FLOOR * G.diagonal() + face.stiffness
+        if face.radial is not None and len(rhs) > 1:
+            return _woodbury(G, face.radial, face.penalty, rhs)
+        if face.radial is not None:
+            rows, columns = _pairs(face.penalty)
+            G[rows, columns] -= face.radial[0, rows] * face.radial[0, columns]
+        if face.loose is not None:
+            held = np.flatnonzero(face.loose[0] == 0)
+            G[held] = G[:, held] = 0.0
+            G[held, held], rhs = 1.0, rhs * face.loose
+        factor = cholesky(G)
+        return None if factor is None else cholesky_solve(factor, rhs)
+
+
+def _pairs(penalty: BlockPenalty) -> tuple[Indices, Indices]:
+    """Return the rows and columns of the diagonal blocks' entries."""
+    owner = np.repeat(np.arange(len(penalty.counts)), penalty.counts)
+    return np.repeat(np.arange(len(owner)), penalty.counts[owner]), penalty.variables(owner)
+
+
+def _woodbury(K: Floats, radial: Floats, penalty: BlockPenalty, rhs: Floats) -> Floats | None:
+    """Solve (K for every response, less radial radial' for every block) d = rhs.
+
+    The work is that of one response, however many there are.
+    """
+    if cholesky(K) is None:
+        return None
+    upper = np.triu(lapack.dpotri(K.T, lower=True, overwrite_c=True)[0].T)
+    inverse = upper + upper.T
+    inverse.flat[:: len(K) + 1] /= 2
+    capacity = -(radial.T @ radial) * inverse
+    if not penalty.single:
+        for axis in (0, 1):
+            capacity = np.add.reduceat(capacity, penalty.starts[:-1], axis=axis)
+    capacity.flat[:: len(capacity) + 1] += 1 + PIVOT_FLOOR
+    factor = cholesky(capacity)
+    if factor is None:
+        return None
+    d = rhs @ inverse
+    return (
+        d + (radial * penalty.spread(cholesky_solve(factor, penalty.total(radial * d)))) @ inverse
+    )

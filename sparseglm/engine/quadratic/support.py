@@ -1,0 +1,188 @@
+"""Minimisation for any penalty: coordinate descent finds the support, and Newton solves on it."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparseglm.arrays import Floats, Indices
+from sparseglm.engine.linalg import conjugate_gradients
+from sparseglm.engine.quadratic.base import Expansion, Quadratic
+from sparseglm.penalties import BlockPenalty
+
+_MAX_ROUNDS = 50  # the Newton loop around this one judges whether more are worth making
+
+
+@dataclass(frozen=True)
+class Face:
+    """The blocks on which the penalty is smooth, and its Hessian there.
+
+    For a block with direction e that Hessian is stiffness I - radial e e'.
+    """
+
+    variables: Indices
+    penalty: BlockPenalty
+    stiffness: Floats  # for each variable
+    radial: Floats | None  # sqrt(radial) e, shaped like the coefficients; None if all are 0
+    loose: Floats | None  # 1 for the coefficients that no limit holds; None if all are
+
+    def times(self, d: Floats) -> Floats:
+        """Return the penalty's Hessian times d."""
+        product = self.stiffness * d
+        if self.radial is not None:
+            product -= self.radial * self.penalty.spread(self.penalty.total(self.radial * d))
+        return product
+
+    def solve(
+        self, times: Callable[[Floats], Floats], diagonal: Floats, rhs: Floats, reduction: float
+    ) -> Floats:
+        """Solve for the Newton step by conjugate gradients, given the loss's Hessian product."""
+        loose = 1.0 if self.loose is None else self.loose
+        inverse = loose / (diagonal + np.maximum(self.stiffness, 0))
+        if self.radial is None:
+            return conjugate_gradients(
+                lambda d: times(d) + self.stiffness * d, rhs, lambda r: r * inverse, reduction, 500
+            )
+        # Each block's own Hessian, with the loss's part made diagonal, inverted by Sherman-Morrison.
+        bent = self.radial * inverse
+        gain = 1 / np.maximum(1 - self.penalty.total(self.radial * bent), 1e-3)
+
+        def precondition(r: Floats) -> Floats:
+            return r * inverse + bent * self.penalty.spread(gain * self.penalty.total(bent * r))
+
+        return conjugate_gradients(
+            lambda d: times(d) + self.times(d), rhs, precondition, reduction, 500
+        )
+
+
+class SupportNewton(Quadratic):
+    """Alternates sweeps, which always descend, with Newton steps that are kept if they descend.
+
+    A subclass holds the model in some form, with the coefficients `b` and the pull `u` there.
+    """
+
+    b: Floats
+    u: Floats
+    #: Whether the last minimisation ran out of rounds.
+    stalled = False
+
+    @abstractmethod
+    def _start(self, residual: Floats) -> None:
+        """Prepare to move from `b`, where the model has this residual."""
+
+    @abstractmethod
+    def _sweep(self, penalty: BlockPenalty, lam: float) -> None:
+        """Run a few epochs of coordinate descent."""
+
+    @abstractmethod
+    def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
+        """Return the Newton step on a face, or None if its Hessian is not positive definite."""
+
+    @abstractmethod
+    def _probe(self, step: Floats) -> tuple[float, Floats]:
+        """Return step' X'HX step, and what `_commit` needs to take the step."""
+
+    @abstractmethod
+    def _commit(self, change: Floats) -> None:
+        """Update `u` for a step that was probed."""
+
+    def minimise(
+        self, penalty: BlockPenalty, at: Expansion, lams: Floats, accuracy: float, max_rounds: int
+    ) -> tuple[Floats, Floats]:
+        coef, pull = np.empty((2, len(lams), *at.coef.shape[1:]))
+        for k, lam in enumerate(lams):
+            if k < len(at.coef):
+                self.b, self.u = at.coef[k].copy(), at.pull[k].copy()
+                self._start(at.residual[k])
+            self.stalled = not self._descend(penalty, lam, accuracy, min(max_rounds, _MAX_ROUNDS))
+            coef[k], pull[k] = self.b, self.u
+        return coef, pull
+
+    def _descend(self, penalty: BlockPenalty, lam: float, accuracy: float, rounds: int) -> bool:
+        for _ in range(rounds):
+            self._sweep(penalty, lam)
+            error = self._error(penalty, lam)
+            if error <= accuracy:
+                return True
+            self._newton(penalty, lam, float(np.clip(0.3 * accuracy / error, 0.03, 0.3)))
+            if self._error(penalty, lam) <= accuracy:
+                return True
+        return False
+
+    def _error(self, penalty: BlockPenalty, lam: float) -> float:
+        """Estimate what the model's inexactness adds to the certificate."""
+        sub, b, u = self.sub, self.b, self.u
+        if sub.gauge is not None:
+            return float((penalty.violations(b, u, lam) * sub.gauge).max(initial=0.0))
+        scale, conjugate = penalty.conjugate(b, u, lam)
+        gap = penalty.value(b, lam) + conjugate - scale * np.vdot(u, b)
+        return float(gap / sub.null_objective + (1 - scale) ** 2)
+
+    def _newton(self, penalty: BlockPenalty, lam: float, reduction: float) -> None:
+        """Step on the support, and again at once on what is left if zeros cut the step short."""
+        for _ in range(10):
+            t = penalty.sizes(self.b)
+            blocks = np.flatnonzero((t > 0) | (lam * penalty.l1 == 0))
+            if not len(blocks):
+                return
+            variables, own = penalty.variables(blocks), penalty.take(blocks)
+            b, t = self.b[:, variables], t[blocks]
+            rhs = self.u[:, variables] - own.gradient(b, lam)
+            bend = own.shape.bend(t, lam * own.l1)
+            d = self._direction(_face(variables, own, b, lam, bend), rhs, reduction)
+            saddle = d is None and bend.any()
+            if saddle:
+                d = self._direction(_face(variables, own, b, lam, 0 * bend), rhs, reduction)
+            if d is None or not self._search(variables, own, lam, d, extend=saddle):
+                return
+
+    def _search(
+        self, variables: Indices, own: BlockPenalty, lam: float, d: Floats, *, extend: bool
+    ) -> bool:
+        """Move along d. A block that would pass through zero stops there. Return whether to go on."""
+        b, step = self.b[:, variables], np.zeros_like(self.b)
+        inward = -own.total(b * d) * (lam * own.l1 > 0)
+        reach = np.where(inward > 0, own.total(b * b) / inward, np.inf)
+        first = float(reach.min())
+        if own.limits is not None:
+            room = (np.where(d > 0, own.limits[1], own.limits[0]) - b) / d
+            first = min(first, float(room[room > 0].min(initial=np.inf)) * (1 + 1e-15))
+        before = own.value(b, lam)
+
+        def attempt(length: float) -> tuple[float, Floats, Floats]:
+            new = own.clip((b + length * d) * own.spread(reach > length))
+            step[:, variables] = new - b
+            curved, change = self._probe(step)
+            gain = np.vdot(self.u, step) - curved / 2 + before - own.value(new, lam)
+            return gain, new, change
+
+        lengths = [length for length in (1.0, 0.5, 0.2) if length > first]
+        lengths += [min(first, 1.0) * share for share in (1.0, 0.3, 0.05)]
+        for length in lengths:
+            gain, new, change = attempt(length)
+            if gain > -1e-15 * before:
+                break
+        else:
+            return False
+        while extend and 1 <= length < 1e4 and (further := attempt(2 * length))[0] > gain:
+            (gain, new, change), length = further, 2 * length
+        self.b[:, variables] = new
+        self._commit(change)
+        return first <= length < 1
+
+
+def _face(variables: Indices, own: BlockPenalty, b: Floats, lam: float, bend: Floats) -> Face:
+    ridge, loose = lam * own.l2, None
+    if own.limits is not None:
+        loose = 1.0 * ((own.limits[0] < b) & (b < own.limits[1]))
+    face = Face(variables, own, ridge, None, None if loose is None or loose.all() else loose)
+    if own.single and len(b) == 1:
+        return replace(face, stiffness=ridge + bend)
+    t = own.sizes(b)
+    inverse = 1 / np.where(t > 0, t, np.inf)
+    across = own.slopes(t, lam) * inverse
+    radial = b * own.spread(np.sqrt(across - bend) * inverse)
+    return replace(face, stiffness=own.spread(across + ridge)[0], radial=radial)
