@@ -1,0 +1,22 @@
+"""Fast, certified sparse regression paths from a formula and a data frame."""
+
+from sparseglm import datasets, solvers
+from sparseglm.api import cv_sparse_glm, sparse_glm
+from sparseglm.errors import ConvergenceWarning, DataWarning, SparseGLMError
+from sparseglm.fit import CVFit, PathFit
+from sparseglm.report.document import Summary
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CVFit",
+    "ConvergenceWarning",
+    "DataWarning",
+    "PathFit",
+    "SparseGLMError",
+    "Summary",
+    "cv_sparse_glm",
+    "datasets",
+    "solvers",
+    "sparse_glm",
+]

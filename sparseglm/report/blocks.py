@@ -1,0 +1,55 @@
+"""What a summary is made of. Every string is plain text, which each format escapes for itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Pairs of a label and a statement."""
+
+    items: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells. The first `text_columns` are set to the left, and numbers to the right."""
+
+    title: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Note:
+    """A paragraph."""
+
+    text: str
+
+
+Block: TypeAlias = Facts | Table | Note
+
+
+def printable(value: object) -> str:
+    """Spell out line breaks, terminal escapes and other characters that have no glyph."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Format to significant digits, without an exponent where that reads well; NaN is blank."""
+    if value != value:
+        return ""
+    if 10**digits - 0.5 <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
+
+
+def count(n: int, noun: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
