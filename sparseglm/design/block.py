@@ -19,6 +19,7 @@ from sparseglm.design.table import Table
 _CHUNK_CELLS = 2**20
 #: A block of up to this many cells is converted once and kept.
 _KEPT_CELLS = 2**23
+_NUMBERS = ("floating", "integer", "mixed-integer-float")
 
 
 class Block:
@@ -50,17 +51,18 @@ class Block:
                 yield which, chunk
 
     def _convert(self, storage: str, which: Indices) -> RawMatrix:
-        if storage == "other":
-            return np.array(
-                [as_numbers(self.table.column(self.names[j])).floats() for j in which]
-            ).T
         positions = self._positions[which]
-        in_a_run = (np.diff(positions) == 1).all()
-        part = self.table.frame.iloc[
-            :, slice(positions[0], positions[-1] + 1) if in_a_run else positions
-        ]
+        if storage == "native" and self._is_wide_and_fragmented(positions):
+            return self._by_whole_frame(positions)
+        part = self.table.frame.iloc[:, _as_slice(positions)]
         if storage == "native":
             return part.to_numpy(dtype=np.float64)
+        if storage == "other":
+            objects = part.to_numpy(dtype=object)
+            if pd.api.types.infer_dtype(objects.ravel(order="K"), skipna=False) in _NUMBERS:
+                return objects.astype(np.float64)
+            columns = (as_numbers(self.table.column(self.names[j])) for j in which)
+            return np.array([column.floats() for column in columns]).T
         if storage == "nullable":
             return part.to_numpy(dtype=np.float64, na_value=np.nan)
         arrays = [series.array for _, series in part.items()]
@@ -70,6 +72,22 @@ class Block:
         matrix = sparse.csc_array((data, rows, starts), shape=part.shape)
         matrix.eliminate_zeros()
         return matrix
+
+    def _is_wide_and_fragmented(self, positions: Indices) -> bool:
+        """Return whether these are nearly all of many columns, held apart as `read_csv` does."""
+        if len(positions) < 0.98 * len(self.table.names) or len(positions) < 500:
+            return False
+        first, second = (self.table.frame.iloc[:, j].to_numpy() for j in positions[:2])
+        return first.base is None or first.base is not second.base
+
+    def _by_whole_frame(self, positions: Indices) -> Floats:
+        """Convert the whole frame: selecting such columns costs pandas several times as much."""
+        frame = self.table.frame
+        if not self.table.is_native.all():
+            frame = frame.copy(deep=False)
+            for j in np.flatnonzero(~self.table.is_native):
+                frame.isetitem(int(j), np.zeros(len(frame)))
+        return frame.to_numpy(dtype=np.float64)[:, _as_slice(positions)]
 
     def drop_missing(self, rows: Rows) -> None:
         """Drop the rows that have a NaN."""
@@ -110,6 +128,12 @@ class Block:
                 else:
                     span = slice(chunk.indptr[k], chunk.indptr[k + 1])
                     yield j, chunk.indices[span], chunk.data[span]
+
+
+def _as_slice(positions: Indices) -> slice | Indices:
+    """Return a run of positions as a slice, which selects without a copy."""
+    in_a_run = (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if in_a_run else positions
 
 
 def _storage(dtype: Any) -> str:

@@ -182,8 +182,8 @@ def _from_numeric_frame(table: Table, y: Any, options: DesignOptions, notices: N
         if column.is_factor:
             check_not_numbers(column, otherwise=", since X must be numbers")
             raise SparseGLMError(
-                f"X must be numbers, but its column {column.name!r} has {listed(column.levels, 3)}. "
-                "Use a formula such as 'y ~ .', which codes categories."
+                f"X must be numbers, but its column {column.name!r} has "
+                f"{listed(column.levels, 3)}. A formula such as 'y ~ .' codes categories."
             )
     observations = _Observations(options, table, table.index)
     block = Block(table, plain)

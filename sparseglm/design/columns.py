@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Literal
 
@@ -32,7 +32,7 @@ class Column:
     kind: Kind
     values: Any
     missing: Mask
-    levels: Sequence[Any] = ()
+    levels: list[Any] = field(default_factory=list)
     ordered: bool = False
 
     @property
@@ -117,7 +117,7 @@ def read_column(name: str, data: Any) -> Column:
     """Return a Series or an array as a `Column`, by what its values are and not by its dtype."""
     if isinstance(data, np.ndarray) and data.dtype.kind in "fb":
         values = np.asarray(data, dtype=np.float64)
-        missing = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
+        missing: Any = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
         return Column(name, "boolean" if data.dtype.kind == "b" else "number", values, missing)
     if isinstance(data, np.ndarray) and data.dtype.kind in "iu" and _fits_a_float(data):
         return read_column(name, data.astype(np.float64))

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from sparseglm.design.code import Code
-from sparseglm.design.columns import Column
+from sparseglm.design.columns import Column, unusable
 from sparseglm.design.functions import BUILTINS, as_number
 from sparseglm.design.table import Table
 from sparseglm.design.text import check_not_numbers
@@ -80,6 +80,7 @@ def evaluate(code: Code, columns: Mapping[str, Column], state: dict[str, Any], s
             check_not_numbers(column)
         text = [name for name, column in columns.items() if column.is_factor]
         hint = f" Note that {text[0]!r} holds categories, not numbers." if text else ""
+        hint += "".join(f" {unusable(c)}" for c in columns.values() if c.kind == "other")
         reason = str(error).rstrip(".")
         raise SparseGLMError(
             f"Cannot evaluate {code.label} in the formula: {reason}.{hint}"

@@ -145,15 +145,19 @@ class _Expansion:
         self.specials: dict[str, dict[Source, None]] = {"offset": {}, "strata": {}}
         # The tokenizer miscounts brackets inside quotes, so it sees the masked text.
         masked = re.sub(r"(?<=[\w.])(\s+)\(", r"(\1", _masked(text))
+        tokens, reason = [], "It has no terms."
         try:
             tokens = list(tokenize(masked))
             self.tree = tokens_to_ast(tokens, DefaultOperatorResolver())
         except (FormulaicError, IndexError) as error:
-            reason = str(error).partition("\n")[0]
+            self.tree, reason = None, str(error).partition("\n")[0]
+        if any(t.kind.value == "operator" and set(t.token) & set("|~") for t in tokens):
+            self.tree, reason = None, "There are no random effects, and only one '~'."
+        if self.tree is None:
             raise SparseGLMError(
                 f"Cannot read the formula's predictors {text[:200]!r}: {reason} Arithmetic goes "
                 "inside I(...), and a name with spaces or signs in backticks."
-            ) from None
+            )
         for token in tokens:
             if token.kind.value == "python" and token.token.startswith(("offset(", "strata(")):
                 for argument in _call(self._text(token))[1]:
@@ -175,19 +179,22 @@ class _Expansion:
                     {k: t for k, t in self.expand(operand, sign, crossed).items() if k not in terms}
                 )
             else:
-                for key in self.expand(operand, -sign, crossed):
-                    terms.pop(key, None)
+                self._remove(terms, self.expand(operand, -sign, crossed))
         return terms
+
+    def _remove(self, terms: _Terms, unwanted: _Terms) -> None:
+        absent = [term for key, term in unwanted.items() if terms.pop(key, None) is None]
+        # Columns are checked by name. Code is not run here, so a slip in it would go unseen.
+        if len(unwanted) == len(absent) == 1 and any(isinstance(s, Code) for s in absent[0]):
+            raise SparseGLMError(
+                f"The formula removes {':'.join(map(str, absent[0]))}, which is not among the "
+                "terms before it. To leave a column out of '.', write '- name'."
+            )
 
     def _product(self, node: Any, sign: int, crossed: bool) -> _Terms:
         symbol = _symbol(node)
         if symbol is None:
             return self._leaf(node, sign, crossed)
-        if symbol in ("|", "~"):
-            raise SparseGLMError(
-                f"The formula's {symbol!r} has no meaning here: there are no random effects or "
-                "parts. For a logical 'or', write I(a | b)."
-            )
         left = self.expand(node.args[0], sign, True)
         if symbol in ("^", "**"):
             return self._power(left, node.args[1])

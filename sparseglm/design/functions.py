@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -94,6 +95,11 @@ def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args, **kwargs: function(*map(as_number, args), **kwargs)
 
 
+def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return `function` over the values that are present, which is R's na.rm=TRUE."""
+    return lambda x, *, na_rm=True: function(pd.Series(x).dropna().to_numpy(np.float64))
+
+
 _ELEMENTWISE = "log2 log10 log1p exp exp2 expm1 sqrt abs sign floor round sin cos tan tanh"
 BUILTINS: dict[str, Any] = {
     **{name: _on_numbers(getattr(np, name)) for name in _ELEMENTWISE.split()},
@@ -113,16 +119,16 @@ BUILTINS: dict[str, Any] = {
     "ifelse": _ifelse,
     "log": _log,
     "ceiling": np.ceil,
-    "pmin": lambda a, b: np.minimum(a, b),
-    "pmax": lambda a, b: np.maximum(a, b),
+    "pmin": lambda *values: functools.reduce(np.minimum, values),
+    "pmax": lambda *values: functools.reduce(np.maximum, values),
     "c": lambda *values: list(values),
     "cbind": lambda *columns: np.column_stack(columns),
-    "mean": lambda x: np.nanmean(x),
-    "median": lambda x: np.nanmedian(x),
-    "sd": lambda x: np.nanstd(x, ddof=1),
-    "min": lambda x: np.nanmin(x),
-    "max": lambda x: np.nanmax(x),
-    "quantile": lambda x, probs: np.nanquantile(x, probs),
+    "mean": _summary(np.mean),
+    "median": _summary(np.median),
+    "sd": _summary(functools.partial(np.std, ddof=1)),
+    "min": _summary(np.min),
+    "max": _summary(np.max),
+    "quantile": lambda x, probs: np.quantile(pd.Series(x).dropna(), probs),
     "float": float,
     "int": int,
     "str": str,

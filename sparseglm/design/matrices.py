@@ -28,7 +28,8 @@ def as_matrix(X: Any, argument: str = "X") -> RawMatrix:
         given, X = X, as_array(argument, X)
         if X.ndim == 0:
             raise SparseGLMError(
-                f"{argument} must be an array, a sparse matrix or a frame, not {type(given).__name__}."
+                f"{argument} must be an array, a sparse matrix or a frame, "
+                f"not {type(given).__name__}."
             )
     if X.ndim != 2:
         raise SparseGLMError(

@@ -112,7 +112,7 @@ def replay(
     return NewData(rows.spread(X), ~rows.kept, offset, index, rows.spread(y), rows.spread(weights))
 
 
-def _read(schema: Schema, newdata: Any) -> tuple[Table | None, RawMatrix | None]:
+def _read(schema: Schema, newdata: Any) -> tuple[Table | None, RawMatrix]:
     """Return the new data as a table if it has names, and as a matrix if it goes by position."""
     frame, p = as_frame(newdata), len(schema.names)
     table = None if frame is None else Table(frame, "the new data")
@@ -157,7 +157,7 @@ def _offset_sources(schema: Schema, table: Table | None, offset: Any) -> tuple[A
 
 def _from_table(
     schema: Schema, recipe: Recipe, reader: Reader, variables: list[Variable], unseen: str
-) -> RawMatrix | None:
+) -> RawMatrix:
     """Settle which rows can be scored, and return their matrix if there are any."""
     rows = reader.rows
     block = Block(reader.table, recipe.plain)
@@ -166,7 +166,7 @@ def _from_table(
     if not rows.count:
         return None
     block.check_finite(rows)
-    values = []
+    values: list[Any] = []
     unknown = np.zeros(rows.count, dtype=bool)
     for variable in recipe.predictors:
         column = reader.values(variable)

@@ -222,8 +222,8 @@ def _survival(
         first = early.argmax()
         raise SparseGLMError(
             f"Each stop must come after its start, but {row_label(index, first)} starts at "
-            f"{y[first, 0]:g} and stops at {y[first, 1]:g} ({counted(int(early.sum()), 'such row')}). "
-            "The order is start, stop, status."
+            f"{y[first, 0]:g} and stops at {y[first, 1]:g} "
+            f"({counted(int(early.sum()), 'such row')}). The order is start, stop, status."
         )
     if not status.is_numeric or not np.isin(info.event_status - status.values, (0, 1)).all():
         levels = status.as_factor().levels

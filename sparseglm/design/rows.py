@@ -162,9 +162,8 @@ def as_array(argument: str, value: Any) -> Any:
     if sparse.issparse(value):
         return value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        return np.where(
-            np.ma.getmaskarray(value), None if value.dtype.kind in "OUS" else np.nan, value.data
-        )
+        wide: Any = value.astype(np.float64 if value.dtype.kind in "fiub" else object)
+        return np.asarray(wide.filled(np.nan))
     try:
         array = np.asarray(value)
     except ValueError as error:

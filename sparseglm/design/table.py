@@ -119,7 +119,8 @@ class Table:
             return "The first line declares the separator: read the file with skiprows=1 and sep=."
         for separator in (";", "\t", "|", ",", " "):
             fields = [field.strip(" '\"") for field in names[0].split(separator)]
-            if len(fields) > 1 and (name in fields or (len(names) == 1 and separator in ";\t|")):
+            signs = (len(names) == 1) + (name in fields) + (separator in ";\t|")
+            if len(fields) > 1 and signs >= 2:
                 return (
                     f"The header was read as one column, {listed(names[:1])}, so the separator "
                     f"seems wrong: read the file with sep={separator!r}."

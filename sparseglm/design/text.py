@@ -29,7 +29,6 @@ def check_not_numbers(column: Column, *, otherwise: str | None = None) -> None:
     """Raise an error if the text is numbers that were read wrongly."""
     if column.kind != "text":
         return
-    column = column.as_factor()
     stripped = [level.strip() for level in column.levels]
     is_number = np.array([bool(_PLAIN.fullmatch(s) or _DRESSED.fullmatch(s)) for s in stripped])
     if not is_number.any():

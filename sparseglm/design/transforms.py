@@ -6,7 +6,6 @@ it says. The arguments are R's, and formulaic's where they differ.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +24,8 @@ class Transform:
 
     def apply(self, state: dict[str, Any], x: Any, /, *args: Any, **kwargs: Any) -> Any:
         """Transform the finite rows, and leave the others as they are: one NaN spoils no others."""
+        if getattr(getattr(x, "dtype", None), "kind", "") in ("m", "M", "c"):
+            raise TypeError("it needs real numbers")
         x = np.asarray(x, dtype=np.float64)
         finite = np.isfinite(x).reshape(len(x), -1).all(axis=1)
         if not finite.any():
@@ -42,16 +43,27 @@ def from_formulaic(function: Callable[..., Any]) -> Callable[..., Any]:
     """Adapt a formulaic stateful transform, keeping its state as plain values."""
 
     def run(state: dict[str, Any], x: Floats, /, *args: Any, **kwargs: Any) -> Any:
-        working = copy.deepcopy(state)
+        working = {key: _thaw(value) for key, value in state.items()}
         result = function(x, *args, _state=working, **kwargs)
         if not state:
-            for key, value in working.items():
-                # poly numbers its coefficients with integer keys, which JSON does not have.
-                numbered = isinstance(value, dict) and set(value) == set(range(len(value)))
-                state[key] = as_json([value[k] for k in sorted(value)] if numbered else value)
+            state.update({key: _freeze(value) for key, value in working.items()})
         return result
 
     return run
+
+
+def _freeze(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"array": value.tolist()}
+    if isinstance(value, dict):  # poly's keys are integers, which JSON's cannot be
+        return {"items": as_json(list(value.items()))}
+    return as_json(value)
+
+
+def _thaw(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return np.array(value["array"]) if "array" in value else dict(value["items"])
 
 
 def _poly(state: dict[str, Any], x: Floats, degree: int = 1, raw: bool = False) -> Any:
@@ -82,6 +94,8 @@ def _bs(
         spline(state, x[(x >= low) & (x <= high)], df, knots, degree, **options)
         inner = state["knots"][degree + 1 : -degree - 1]
         _check_knots(inner, state["lower_bound"], state["upper_bound"])
+    if state["knots"][degree + 1] == state["lower_bound"] and options["extrapolation"] == "extend":
+        x = np.maximum(x, state["lower_bound"])  # the first piece is empty, so cannot be extended
     return spline(state, x, df, knots, degree, **options)
 
 

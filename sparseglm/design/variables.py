@@ -21,6 +21,8 @@ from sparseglm.errors import Notices, SparseGLMError
 if TYPE_CHECKING:
     from sparseglm.design.functions import Declared
 
+_PROBE = 4
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -153,27 +155,35 @@ class Reader:
         if column.is_numeric:
             column.finite(self.rows.index)
         elif column.missing.any():
+            where = row_label(self.rows.index, column.missing.argmax())
             raise SparseGLMError(
-                f"{column.name} has no value in {row_label(self.rows.index, column.missing.argmax())}, "
-                "although its inputs have. Make it cover every row."
+                f"{column.name} has no value in {where}, although its inputs have. "
+                "Make it cover every row."
             )
 
     def _is_rowwise(self, variable: Variable, column: Column) -> bool:
-        """Return whether a few rows, evaluated alone, get the values that they got among all."""
+        """Return whether the few lowest and highest rows keep their values when taken alone."""
+        if column.kind == "other" or self.rows.count <= _PROBE:
+            return True
+        key = column.values if column.values.ndim == 1 else column.values[:, 0]
+        order = np.argpartition(key, [_PROBE - 1, len(key) - _PROBE])
+        ends = (np.sort(order[:_PROBE]), np.sort(order[-_PROBE:]))
+        return all(self._agrees_alone(variable, column, some) for some in ends)
+
+    def _agrees_alone(self, variable: Variable, column: Column, some: Indices) -> bool:
         assert isinstance(variable.source, Code)
-        some = np.unique(np.linspace(0, self.rows.count - 1, 5).astype(np.intp)[1:])
         positions = some if self.rows.positions is None else self.rows.positions[some]
         try:
             alone = self._run(variable.source, variable.state, positions, False)[0]
         except SparseGLMError:
             return False
         among = column.take(some)
-        if among.is_numeric and alone.is_numeric and among.values.shape == alone.values.shape:
-            return np.allclose(alone.values, among.values, atol=1e-9 * np.abs(among.values).max())
+        if among.values.shape != alone.values.shape:
+            return False
+        if among.is_numeric and alone.is_numeric:
+            return np.allclose(alone.values, among.values, atol=1e-9 * np.abs(column.values).max())
         among = among.as_factor()
-        return alone.values.ndim == 1 and np.array_equal(
-            alone.codes_in(among.levels)[0], among.values
-        )
+        return np.array_equal(alone.codes_in(among.levels)[0], among.values)
 
     def _learn_declared(
         self, variable: Variable, column: Column, declared: Declared
