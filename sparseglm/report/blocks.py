@@ -50,6 +50,14 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
+def ratio(value: float) -> str:
+    """Format a ratio, with more digits where it would otherwise read as 1."""
+    for digits in range(4, 9):
+        if abs(value - 1) >= 10 ** (2 - digits):
+            return number(value, digits)
+    return number(value)
+
+
 def count(n: int, noun: str) -> str:
     """Return "1 row" or "2 rows"."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"

@@ -185,4 +185,4 @@ def _certificate(record: Record, values: Floats, where: str) -> str:
     worst, tol = values.max(), record.model.tol
     verdict = "converged" if worst <= tol else "NOT converged"
     size = f"at most {worst:.1e} {where}" if where else f"{worst:.1e}"
-    return f"{record.path.certificate_kind} {size} ({verdict}; tol = {tol:g})"
+    return f"{record.path.certificate_kind} {size} ({verdict}; tol={tol:g})"

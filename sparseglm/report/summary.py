@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparseglm.errors import Notices, SparseGLMError
 from sparseglm.report import facts, tables
-from sparseglm.report.blocks import Block, Facts, Note, Table, count, number
+from sparseglm.report.blocks import Block, Facts, Note, Table, count, number, ratio
 from sparseglm.report.document import Summary
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.curves import Validation
@@ -151,8 +151,7 @@ def _coefficient_table(record: Record, title: str, table: pd.DataFrame) -> Table
         columns = {record.response_word: list(map(str, table[record.response_word]))} | columns
     text_columns = len(columns)
     columns |= {name: list(map(number, table[name])) for name in ("estimate", "standardized")}
-    ratio = record.model.family.ratio
-    if ratio:
+    if record.model.family.ratio:
         ratios = table["ratio"].where(table.index >= 0)
-        columns[ratio] = list(map(number, ratios))
+        columns[record.model.family.ratio] = list(map(ratio, ratios))
     return Table(title, tuple(columns), tuple(zip(*columns.values(), strict=True)), text_columns)

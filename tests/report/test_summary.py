@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from sparseglm import DataWarning, cv_sparse_glm, sparse_glm
-from sparseglm.report.blocks import number
+from sparseglm.report.blocks import number, ratio
 
 rng = np.random.default_rng(0)
 AWKWARD = ["<b>x</b>", "a|b", "50%_off", r"\end{tabular}", "$a$ & #1", "[*]~^", "größe"]
@@ -114,3 +114,7 @@ def test_latex_compiles(awkward, tmp_path):
 )
 def test_numbers_keep_four_digits(value, text):
     assert number(value) == text
+
+
+def test_a_ratio_near_one_keeps_its_effect():
+    assert [ratio(value) for value in (2.5, 1.0000104, 0.99863)] == ["2.500", "1.000010", "0.99863"]
