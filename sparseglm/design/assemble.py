@@ -20,9 +20,12 @@ _SMALL_CELLS = 200_000
 _LARGE_CELLS = 2**27
 
 
-def _prefers_sparse(cells: int, nonzero: int) -> bool:
-    """Dense products are several times faster per entry, so sparse must save a lot, or memory."""
-    return cells > _SMALL_CELLS and nonzero <= cells * (0.4 if cells > _LARGE_CELLS else 0.1)
+def _sparse_up_to(cells: int) -> float:
+    """Return the most nonzeros of a sparse design, or -1 if it is too small to be one.
+
+    Dense products are several times faster per entry, so sparse must save many, or much memory.
+    """
+    return -1 if cells <= _SMALL_CELLS else cells * (0.4 if cells > _LARGE_CELLS else 0.1)
 
 
 class _Term:
@@ -117,14 +120,14 @@ def assemble(
     def terms() -> Iterator[tuple[slice, _Term]]:
         return ((span, _Term(product, recipe, values, n)) for span, product in products)
 
-    counts = np.full(p, n)
-    if n * p > _SMALL_CELLS:
+    counts, most = np.full(p, n), _sparse_up_to(n * p)
+    if most >= 0 and not block.shows_nonzeros(most, rows):
         counts[targets] = block.count_nonzero(rows)
         for span, term in terms():
             counts[span] = term.counts()
     total = int(counts.sum())
     with np.errstate(over="ignore", invalid="ignore"):
-        if _prefers_sparse(n * p, total):
+        if total <= most:
             limits.check_bytes(12 * total, (n, p))
             dtype = np.int32 if max(total, n, p) < 2**31 else np.int64
             starts = np.append(0, np.cumsum(counts)).astype(dtype)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -101,13 +102,19 @@ class Block:
         for which, chunk in self.chunks() if self._suspect else ():
             finite_rows(chunk, [self.names[j] for j in which], rows)
 
+    def shows_nonzeros(self, count: float, rows: Rows) -> bool:
+        """Return True if a look at the first columns finds more than `count` nonzeros."""
+        for _, chunk in itertools.islice(self.chunks(), 1):
+            if isinstance(chunk, np.ndarray) and chunk.size > count:
+                first = chunk[:, : int(1.2 * count / rows.count) + 1]
+                return bool(np.count_nonzero(take_rows(first != 0, rows)) > count)
+        return False
+
     def count_nonzero(self, rows: Rows) -> Indices:
         counts = np.zeros(len(self.names), dtype=np.intp)
         for which, chunk in self.chunks():
             if sparse.issparse(chunk):
                 counts[which] = np.diff(take_rows(chunk, rows).indptr)
-            elif chunk.all():
-                counts[which] = rows.count
             else:
                 counts[which] = take_rows(chunk != 0, rows).sum(axis=0)
         return counts

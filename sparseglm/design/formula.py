@@ -39,6 +39,8 @@ class Formula:
     strata: list[Source]
     #: The columns that are written out, and so did not merely come in by '.'.
     named: set[str]
+    #: The variables that are code.
+    code: set[Code]
 
 
 def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices) -> Formula:
@@ -62,7 +64,15 @@ def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices)
     ordered = sorted(terms.values(), key=len)
     offsets, strata = (list(expansion.specials[key]) for key in ("offset", "strata"))
     return Formula(
-        name, form, response, ordered, expansion.intercept, offsets, strata, expansion.named
+        name,
+        form,
+        response,
+        ordered,
+        expansion.intercept,
+        offsets,
+        strata,
+        expansion.named,
+        expansion.code,
     )
 
 
@@ -142,6 +152,7 @@ class _Expansion:
         self.text, self.table, self.reserved, self.notices = text, table, set(reserved), notices
         self.intercept = True
         self.named: set[str] = set()
+        self.code: set[Code] = set()
         self.specials: dict[str, dict[Source, None]] = {"offset": {}, "strata": {}}
         # The tokenizer miscounts brackets inside quotes, so it sees the masked text.
         masked = re.sub(r"(?<=[\w.])(\s+)\(", r"(\1", _masked(text))
@@ -271,7 +282,9 @@ class _Expansion:
         for name in columns_in(source):
             if name not in self.table:
                 raise self.table.not_found(name)
-        if sign > 0 and not isinstance(source, Code):
+        if isinstance(source, Code):
+            self.code.add(source)
+        elif sign > 0:
             self.named.add(source)
         return {(source,): (source,)}
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
+from bisect import bisect
+from itertools import chain, compress, count, filterfalse, islice, pairwise, zip_longest
+from operator import itemgetter
 from typing import Any
 
 from sparseglm.design.code import Source
@@ -19,20 +21,19 @@ class Predictors:
 
     def __init__(self, formula: Formula, table: Table) -> None:
         self._formula = formula
-        unsure = table.not_numeric()
-        self._is_plain = [
-            len(term) == 1
-            and isinstance(term[0], str)
-            and (term[0] not in unsure or table.column(term[0]).is_numeric)
-            for term in formula.terms
+        # Frames can have 100,000 columns, so these loops run inside builtins.
+        terms = formula.terms
+        singles: list[Any] = list(map(itemgetter(0), terms[: bisect(terms, 1, key=len)]))
+        unsure = table.not_numeric().intersection(singles)
+        coded: set[Source] = {name for name in unsure if not table.column(name).is_numeric}
+        coded |= formula.code
+        self._at = [
+            *compress(count(), map(coded.__contains__, singles)),
+            *range(len(singles), len(terms)),
         ]
-        self.plain: tuple[Any, ...] = tuple(
-            term[0] for term in itertools.compress(formula.terms, self._is_plain)
-        )
-        self._coded = [
-            t for t, plain in zip(formula.terms, self._is_plain, strict=True) if not plain
-        ]
-        self.sources: list[Source] = list(dict.fromkeys(itertools.chain.from_iterable(self._coded)))
+        self._coded = [terms[k] for k in self._at]
+        self.plain: tuple[str, ...] = tuple(filterfalse(coded.__contains__, singles))
+        self.sources: list[Source] = list(dict.fromkeys(chain.from_iterable(self._coded)))
 
     def note_row_numbers(self, table: Table, notices: Notices) -> None:
         """Warn if '.' took in the index that a frame was saved with."""
@@ -56,12 +57,11 @@ class Predictors:
             values.append(column.values if column.is_factor else column.finite(reader.rows.index))
         position = {source: k for k, source in enumerate(self.sources)}
         # A plain column is an earlier term for the coding of its interactions.
-        margins = [(position[name],) for name in self.plain if name in position]
+        margins = [(position[name],) for name in filter(position.__contains__, self.plain)]
         terms = margins + [tuple(position[source] for source in term) for term in self._coded]
         products = code_terms(terms, variables, intercept=intercept, onehot=onehot)
-        products = itertools.islice(products, len(margins), None)
         layout: list[int | Product] = []
-        for plain, run in itertools.groupby(self._is_plain):
-            count = len(list(run))
-            layout += [count] if plain else itertools.islice(products, count)
+        gaps = [b - a - 1 for a, b in pairwise([-1, *self._at, len(self._formula.terms)])]
+        for gap, product in zip_longest(gaps, islice(products, len(margins), None)):
+            layout += filter(None, (gap, product))
         return Recipe(self.plain, tuple(layout), tuple(variables), onehot=onehot), values

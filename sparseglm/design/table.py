@@ -17,6 +17,9 @@ from sparseglm.design.values import listed, quoted
 from sparseglm.errors import SparseGLMError, did_you_mean
 
 UNNAMED = re.compile(r"Unnamed: \d+")
+_NATIVE = {
+    type(np.dtype(code)) for code in "?" + np.typecodes["AllInteger"] + np.typecodes["Float"]
+}
 
 
 def as_frame(data: Any) -> pd.DataFrame | None:
@@ -67,12 +70,12 @@ class Table:
     @cached_property
     def is_native(self) -> Mask:
         """Whether each column is a NumPy array of numbers."""
-        return np.array([isinstance(d, np.dtype) and d.kind in "fiub" for d in self.dtypes], bool)
+        return np.fromiter(map(_NATIVE.__contains__, map(type, self.dtypes)), bool)
 
     def positions(self, names: Iterable[str]) -> list[int]:
         """Return where the columns are, or raise an error if one is absent or ambiguous."""
         try:
-            positions = [self._position[name] for name in names]
+            positions = list(map(self._position.__getitem__, names))
         except KeyError as error:
             raise self.not_found(error.args[0]) from None
         if self._repeated and (both := self._repeated & {self.names[j] for j in positions}):

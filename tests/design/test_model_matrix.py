@@ -18,8 +18,7 @@ R = json.loads(Path(__file__).with_name("model_matrix.json").read_text())
 @pytest.mark.parametrize("case", R["cases"], ids=lambda case: case["formula"])
 def test_same_columns_as_r_in_fitting_and_on_new_rows(build, replay, monkeypatch, case, as_sparse):
     if as_sparse:
-        monkeypatch.setattr(assemble, "_SMALL_CELLS", 0)
-        monkeypatch.setattr(assemble, "_prefers_sparse", lambda cells, nonzero: True)
+        monkeypatch.setattr(assemble, "_sparse_up_to", lambda cells: cells)
     design = build(case["formula"], pd.DataFrame(R["train"]))
     schema = Schema.from_dict(json.loads(json.dumps(design.schema.to_dict(), allow_nan=False)))
     assert schema == design.schema
