@@ -7,7 +7,7 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.runtime
-	$(BIN)/python vignettes/demo.py demo-output
+	$(BIN)/python vignettes/credit.py
 
 test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n logical $(ARGS)
