@@ -9,6 +9,7 @@ import numpy as np
 from sparseglm.arrays import Floats, Indices
 from sparseglm.engine.model import Data, Model
 from sparseglm.engine.problem import Problem
+from sparseglm.errors import SparseGLMError
 from sparseglm.matrix import Matrix, Standardised, standardised
 from sparseglm.matrix.grouped import Grouped
 from sparseglm.matrix.stacked import Stacked
@@ -46,6 +47,11 @@ def formulate(data: Data, model: Model) -> Formulation:
                 intercepts = intercepts + (mean := y @ v)
                 y = y - mean[:, None]
             y[np.abs(y).max(axis=1) <= 1e-15 * size] = 0.0
+        if not np.isfinite(np.vdot(y, y)):
+            raise SparseGLMError(
+                "The response has values so large that their squares overflow. "
+                "Divide it by a power of ten."
+            )
         if family.response == "numeric":
             spread = float(np.sqrt(y[0] ** 2 @ v)) or 1.0
     elif model.intercept:

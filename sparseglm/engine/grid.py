@@ -17,7 +17,7 @@ def automatic_grid(lambda_max: float, model: Model, *, wide: bool) -> Floats:
 
 
 def with_lead_in(lambdas: Floats, top: float, rung: float, widest: float) -> Floats:
-    """Fill each jump by a ratio under `widest` from the ladder top, top * rung, top * rung^2, ..."""
+    """Fill each jump by a ratio under `widest` from the ladder top * rung, top * rung^2, ..."""
     above = np.concatenate([[top], lambdas[:-1]])
     jumps = np.flatnonzero((lambdas < widest * above) & (lambdas > 0))
     if not len(jumps) or not np.isfinite(top):

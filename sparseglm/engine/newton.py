@@ -8,7 +8,7 @@ import numpy as np
 
 from sparseglm.arrays import Floats, Indices, Mask
 from sparseglm.engine.control import Control
-from sparseglm.engine.problem import EPS, Problem, Subproblem
+from sparseglm.engine.problem import Problem, Subproblem
 from sparseglm.engine.quadratic.active_set import ActiveSet
 from sparseglm.engine.quadratic.base import Expansion, Quadratic
 from sparseglm.engine.quadratic.gram_form import GramForm
@@ -134,7 +134,7 @@ class ProxNewton:
             lengths = np.ones(len(lams))
             if not (sub.penalty.shape.convex and (now.certificate <= tol).all()):
                 before = sub.objective(at.coef, eta, lams) if before is None else before
-                bar = before * (1 + 8 * EPS) + sub.loss.rounding + EPS * sub.null_objective
+                bar = sub.ceiling(before)
                 for k in np.flatnonzero(~(now.objective <= bar)):
                     own = k if len(eta) > 1 else 0
                     start = at.coef[own], eta[own]
@@ -210,7 +210,7 @@ class ProxNewton:
                 # The model's residual at its minimiser is feasible as it stands, whatever H is,
                 # so its gap is of second order in the error. The true residual's is of first.
                 theta = origin.residual - self._model.curvature.apply(move)
-            theta, _, value = sub.dual(theta, coef, eta, lams, u)
+            theta, _, value = sub.dual(theta, coef, eta, lams, u=u)
             certificate = sub.gap(objective, value)
         steps = np.zeros(len(lams), np.intp)
         return Iterates(lams.copy(), coef, theta, loss, objective, certificate, steps), eta, at

@@ -61,7 +61,7 @@ def find_top(problem: Problem, ones: Indices) -> Top:
     sub, value = problem.restrict(blocks), loss.value(eta[None])
     own = u[None][..., sub.variables]
     if problem.gauge is None:
-        dual = sub.dual(theta[None], coef[None], eta[None], np.ones(1), own)
+        dual = sub.dual(theta[None], coef[None], eta[None], np.ones(1), u=own)
         certificate = sub.gap(value, dual.value)
     else:
         certificate = sub.stationarity(coef[None], own, np.ones(1))

@@ -73,7 +73,7 @@ def _fit_path(
         here = slice(done, done := done + len(solved.loss))
         rows = np.flatnonzero(reported[here])
         if len(rows) < len(solved.loss):
-            solved = Solutions(*solved[:2], *(part[rows] for part in solved[2:]))
+            solved = solved.pick(rows)
         if len(rows):
             before = points.count
             diverges = _first_divergence(top.problem, solved, route[here][rows], ones)
@@ -122,7 +122,7 @@ def _solutions(top: Top, route: Floats, model: Model, control: Control) -> Itera
             sub = top.problem.restrict(first.blocks)
             for lam in route[:count]:
                 control.record(sub, lam, first.coef[0], 0, first.loss[0], first.certificate[0])
-        yield Solutions(*first[:2], *(part.repeat(count, axis=0) for part in first[2:]))
+        yield first.pick(np.zeros(count, np.intp))
     if count < len(route):
         yield from model.solver._walk(top.problem, route[count:].copy(), top.start, control)
 

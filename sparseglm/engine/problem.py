@@ -11,7 +11,7 @@ than a lasso penalty can hold.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,6 +77,7 @@ class Problem:
 
     def stationarity(self, coef: Floats, u: Floats, lam: Floats | float) -> Floats:
         """Return the largest violation of Fermat's conditions, given u = X'residual."""
+        assert self.gauge is not None
         return (self.penalty.violations(coef, u, lam) * self.gauge).max(axis=-1, initial=0.0)
 
     def gap(self, objective: Floats, dual_value: Floats) -> Floats:
@@ -90,6 +91,7 @@ class Problem:
         coef: Floats,
         eta: Floats,
         lams: Floats,
+        *,
         u: Floats | None = None,
     ) -> Dual:
         """Make a feasible dual point, for each lambda, out of an estimate of the residual.
@@ -103,7 +105,7 @@ class Problem:
                     theta[k] = self._orthogonal(theta[k], coef[k], eta[k], lam, None)
             u = self.X.correlate(theta)
         point = self._scaled(theta, u, coef, lams)
-        for k in np.flatnonzero(~np.isfinite(point.value)):
+        for k in np.flatnonzero(~np.isfinite(point.value)).tolist():
             # Rows outside the domain take the residual itself, which is always inside.
             inside = np.isfinite(self.loss.conjugate(theta[k])).all(axis=0)
             mended = np.where(inside, theta[k], self.loss.residual(eta[k]))
@@ -119,7 +121,7 @@ class Problem:
     def dual_value(
         self, penalty: BlockPenalty, theta: Floats, u: Floats, coef: Floats, lams: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the scale that makes theta feasible for a penalty's blocks, and D at that scale."""
+        """Return the scale that makes theta feasible for a penalty's blocks, and D there."""
         scale, conjugate = penalty.conjugate(coef, u, lams)
         theta = theta * scale[:, None, None]
         value = -self.loss.conjugate(theta).sum(axis=(1, 2)) - inner(theta, self.offset) - conjugate
@@ -178,6 +180,15 @@ class Subproblem(Problem):
     X: Columns
     blocks: Indices
     variables: Indices
+
+    def narrow(self, blocks: Indices) -> Subproblem:
+        """Return the parent's problem on some of this one's blocks."""
+        sub = self.restrict(blocks)
+        return replace(sub, blocks=self.blocks[blocks], variables=self.variables[sub.variables])
+
+    def ceiling(self, objective: Floats) -> Floats:
+        """Return the most that is no rise from an objective, given its rounding error."""
+        return objective + EPS * (8 * objective + self.null_objective) + self.loss.rounding
 
     def predictor(self, coef: Floats) -> Floats:
         """Return the linear predictor."""

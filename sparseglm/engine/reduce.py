@@ -95,7 +95,7 @@ def fewer_columns(problem: Problem, least: float) -> Problem:
         return problem
     free = np.flatnonzero(penalty.free & (problem.norms > 0))
     space = _RowSpace(problem, free)
-    ridge = 1.0 * (np.arange(space.size) >= len(free))
+    ridge = np.where(np.arange(space.size) < len(free), 0.0, 1.0)
     return replace(
         problem,
         X=space,

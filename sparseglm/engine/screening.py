@@ -59,7 +59,7 @@ def dome_survivors(
     diameter = np.sqrt(squared)
     depth = 4 * gap * problem.null_objective / squared  # of the dome, in radii of the ball
     if not depth < 2:
-        return np.abs(Xy + held) / 2 + diameter / 2 * norms >= level
+        return np.abs(Xy + held) / 2 + diameter / 2 * norms >= level * (1 - 1e-12)
     cos, sin = 1 - depth, np.sqrt(depth * (2 - depth))
     survivors = level == 0
     for sign in (1.0, -1.0):

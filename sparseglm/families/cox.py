@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -45,7 +46,7 @@ class Cox(Family):
         return _PartialLikelihood(_RiskSets(y, v, self.ties), v)
 
     def baseline(self, y: Floats, weights: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each event time's stratum, the time, and the cumulative hazard there at eta = 0."""
+        """Return the stratum, time and cumulative hazard (at eta = 0) of each event time."""
         sets = _RiskSets(y, weights, self.ties)
         _, risk, power = sets.risks(eta)
         steps = np.bincount(sets.time_of, sets.weight / sets.sums(risk, power))
@@ -76,7 +77,7 @@ class _RiskSets:
         self.fresh = np.diff(self.strata, prepend=-1.0) != 0
         self.observed, self._v = v * status, v * (self.first < self.last)
 
-        total = np.bincount(time, v[events], len(keys))
+        total: Any = np.bincount(time, v[events], len(keys))
         self.time_of, self.weight, self._tied = np.arange(len(keys)), total, None
         least = total
         if ties == "efron" and len(keys) < len(events):

@@ -7,7 +7,7 @@ from sparseglm.matrix import Columns
 
 
 class Curvature:
-    """A diagonal Hessian. A subclass that couples rows or classes keeps a diagonal above its own."""
+    """A diagonal Hessian. One that couples rows or classes keeps a diagonal above itself."""
 
     coupled = False
 

@@ -128,8 +128,9 @@ def solve_in_turn(
     k = len(x)
     l1, l2, lower, upper = terms[0], terms[1], terms[2], terms[3]
     u, at, sign, excess, z, d, spare = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
-    has_ridge = False
+    root, has_ridge = work[7], False
     for j in range(k):
+        root[j] = math.sqrt(max(G[j, j], 0.0))
         has_ridge = has_ridge or l2[j] > 0.0
 
     for step in range(len(lambdas)):
@@ -150,15 +151,12 @@ def solve_in_turn(
                 pull, level = u[j] - lam * l2[j] * x[j], lam * l1[j]
                 sign[j] = 1.0 if (x[j] if x[j] != 0.0 else pull) > 0.0 else -1.0
                 slope = pull - level * sign[j]
-                if active[j]:
-                    excess[j] = slope
-                elif (x[j] < upper[j] if slope > 0.0 else x[j] > lower[j]) and (
-                    x[j] != 0.0 or slope * sign[j] > 0.0
-                ):
-                    if abs(slope) > 1e-13 * level + noise * math.sqrt(G[j, j]):
-                        excess[j] = slope
-                        moved[waiting] = j
-                        waiting += 1
+                excess[j] = slope
+                room = x[j] < upper[j] if slope > 0.0 else x[j] > lower[j]
+                steep = slope * sign[j] if x[j] == 0.0 else abs(slope)
+                if room and not active[j] and steep > 1e-13 * level + noise * root[j]:
+                    moved[waiting] = j
+                    waiting += 1
             if turn > 0 and waiting == 0:
                 break
             for i in range(m):
@@ -180,7 +178,7 @@ def solve_in_turn(
                 left = excess[j]
                 for i in range(m):
                     left -= spare[i] * z[i]
-                margin = 1e-11 * lam * l1[j] + 100 * noise * math.sqrt(G[j, j]) if spanned else 0.0
+                margin = 1e-11 * lam * l1[j] + 100 * noise * root[j] if spanned else 0.0
                 if (left if excess[j] > 0.0 else -left) <= margin:
                     skipped += 0 if spanned else 1
                     continue

@@ -118,7 +118,7 @@ class BlockPenalty:
         return np.where(held, balance, u)
 
     def violations(self, coef: Floats, u: Floats, lam: Floats | float) -> Floats:
-        """Return each block's distance from u, minus the loss's gradient, to its subdifferential."""
+        """Return each block's distance from the loss's pull u to its subdifferential."""
         excess = self.sizes(self.unopposed(coef, u, lam) - self.gradient(coef, lam))
         slack = np.multiply.outer(lam, self.entry) * (self.sizes(coef) == 0)
         return np.maximum(excess - slack, 0)

@@ -76,7 +76,7 @@ class ActiveSet(Quadratic):
         active[self._order[: self._count]] = True
         terms = np.array([penalty.l1, penalty.l2, *penalty.box])
         noise = 4e-15 * np.sqrt(self.sub.null_objective)
-        work, moved = np.empty((7, size)), np.empty(size, np.intp)
+        work, moved = np.empty((8, size)), np.empty(size, np.intp)
 
         # A ridge part moves with lambda, so each lambda needs a new factor.
         step = 1 if penalty.has_ridge and size >= _LAPACK_FROM else len(lams)

@@ -56,7 +56,7 @@ class GramForm(SupportNewton):
 
     def _probe(self, step: Floats) -> tuple[float, Floats]:
         change = step @ self.gram.matrix
-        return np.vdot(step, change), change
+        return float(np.vdot(step, change)), change
 
     def _commit(self, change: Floats) -> None:
         self.u -= change

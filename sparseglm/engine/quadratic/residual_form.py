@@ -52,7 +52,7 @@ class ResidualForm(SupportNewton):
     def _probe(self, step: Floats) -> tuple[float, Floats]:
         move = self.sub.X.dot(step)
         change = self.curvature.apply(move)
-        return np.vdot(move, change), change
+        return float(np.vdot(move, change)), change
 
     def _commit(self, change: Floats) -> None:
         self._theta -= change

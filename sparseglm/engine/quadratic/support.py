@@ -46,7 +46,7 @@ class Face:
             return conjugate_gradients(
                 lambda d: times(d) + self.stiffness * d, rhs, lambda r: r * inverse, reduction, 500
             )
-        # Each block's own Hessian, with the loss's part made diagonal, inverted by Sherman-Morrison.
+        # Invert each block's own Hessian, the loss's part made diagonal, by Sherman-Morrison.
         bent = self.radial * inverse
         gain = 1 / np.maximum(1 - self.penalty.total(self.radial * bent), 1e-3)
 
@@ -133,7 +133,7 @@ class SupportNewton(Quadratic):
             rhs = self.u[:, variables] - own.gradient(b, lam)
             bend = own.shape.bend(t, lam * own.l1)
             d = self._direction(_face(variables, own, b, lam, bend), rhs, reduction)
-            saddle = d is None and bend.any()
+            saddle = d is None and bool(bend.any())
             if saddle:
                 d = self._direction(_face(variables, own, b, lam, 0 * bend), rhs, reduction)
             if d is None or not self._search(variables, own, lam, d, extend=saddle):
@@ -142,7 +142,7 @@ class SupportNewton(Quadratic):
     def _search(
         self, variables: Indices, own: BlockPenalty, lam: float, d: Floats, *, extend: bool
     ) -> bool:
-        """Move along d. A block that would pass through zero stops there. Return whether to go on."""
+        """Move along d; blocks stop at zero. Return whether one of them cut the step short."""
         b, step = self.b[:, variables], np.zeros_like(self.b)
         inward = -own.total(b * d) * (lam * own.l1 > 0)
         reach = np.where(inward > 0, own.total(b * b) / inward, np.inf)

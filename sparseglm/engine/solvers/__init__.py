@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from sparseglm.engine.solvers.auto import Auto
 from sparseglm.engine.solvers.base import Solver
+from sparseglm.engine.solvers.cd import CD
+from sparseglm.engine.solvers.celer import Celer, NewtonCeler
+from sparseglm.engine.solvers.fireworks import FireWorks
+from sparseglm.engine.solvers.gap_safe import GapSafe
+from sparseglm.engine.solvers.thunder import Thunder
 from sparseglm.errors import SparseGLMError, check_choice
 from sparseglm.families import Family
 from sparseglm.penalties import Penalty
 
 __all__ = ["SOLVERS", "Auto", "Solver", "check_pairing", "resolve_solver"]
 
-SOLVERS: dict[str, Solver] = {solver.name: solver for solver in (Auto(),)}
+SOLVERS: dict[str, Solver] = {
+    solver.name: solver
+    for solver in (Auto(), Celer(), NewtonCeler(), GapSafe(), Thunder(), FireWorks(), CD())
+}
 
 
 def resolve_solver(solver: object) -> Solver:

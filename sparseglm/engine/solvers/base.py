@@ -38,6 +38,11 @@ class Solutions(NamedTuple):
     certificate: Floats
     iterations: Indices
 
+    def pick(self, rows: Indices) -> Solutions:
+        """Return the solutions for some of the lambdas."""
+        per_lambda = {name: getattr(self, name)[rows] for name in self._fields[2:]}
+        return self._replace(**per_lambda)
+
 
 @dataclass(frozen=True)
 class Solver(ABC):
@@ -46,15 +51,18 @@ class Solver(ABC):
     name: ClassVar[str]
     #: The iterations that it may take for each lambda, unless the caller says otherwise.
     _max_iter: ClassVar[int]
+    #: The whole-number settings that may be 0.
+    _may_be_zero: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            value, kind = getattr(self, field.name), type(field.default)
+            value = getattr(self, field.name)
+            kind: type = type(field.default)
             if kind is bool:
                 fine, wanted = isinstance(value, bool | np.bool_), "True or False"
             elif kind is int:
-                least = min(1, field.default)  # type: ignore[type-var]
-                fine = isinstance(value, Integral) and int(value) >= least  # type: ignore[operator]
+                least = 0 if field.name in self._may_be_zero else 1
+                fine = isinstance(value, Integral) and int(value) >= least
                 wanted = f"a whole number of {least} or more"
             elif kind is float:
                 fine, wanted = isinstance(value, Real) and 0 < float(value) < 1, "between 0 and 1"

@@ -1,0 +1,1 @@
+"""The papers' inner solvers: each improves one lambda's coefficients on a fixed working set."""
