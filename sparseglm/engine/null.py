@@ -83,20 +83,16 @@ def _fit(problem: Problem, blocks: Indices, coef: Floats) -> tuple[Floats, Float
     if not len(blocks):
         return coef, problem.offset
     sub = problem.restrict(blocks)
-    eta = sub.predictor(coef)
-    for _ in range(3):  # a poor start has a large residual, which makes the tolerance loose
+    eta, norms = sub.predictor(coef), np.where(problem.norms > 0, problem.norms, np.inf)
+    # The second solve starts at the tolerance, and Newton's method squares what error is left.
+    for _ in range(2):
         residual = problem.loss.residual(eta)
-        size = np.sqrt((residual**2 / problem.loss.v).sum())
-        if not (sub.penalty.violations(coef, sub.X.correlate(residual), 1.0) / sub.norms).max() > (
-            1e-12 * size
-        ):
+        gauge = 1 / (np.sqrt((residual**2 / problem.loss.v).sum()) * norms)
+        violations = sub.penalty.violations(coef, sub.X.correlate(residual), 1.0)
+        if not (violations * gauge[blocks]).max() > 1e-15:
             break
-        gauge = 1 / (size * np.where(problem.norms > 0, problem.norms, np.inf))
         scaled = replace(problem, gauge=gauge, null_objective=float(problem.loss.value(eta)))
-        solved = ProxNewton(scaled, blocks, Control(1e-12, 200)).solve(
-            np.ones(1), coef[None], fresh=True
-        )
-        coef, eta = solved.coef[0], sub.predictor(solved.coef[0])
-        if not 1e-20 < solved.loss[0] / scaled.null_objective < 1e-4 or not problem.loss.rounding:
-            break
+        newton = ProxNewton(scaled, blocks, Control(1e-11, 200))
+        coef = newton.solve(np.ones(1), coef[None], fresh=True).coef[0]
+        eta = sub.predictor(coef)
     return coef, eta

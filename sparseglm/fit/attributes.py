@@ -83,6 +83,11 @@ class PathAttributes:
         return self._record.path.certificate_kind
 
     @property
+    def iterations(self) -> Indices:
+        """Newton steps, or for the papers' solvers epochs, that each lambda took."""
+        return self._record.path.iterations
+
+    @property
     def converged(self) -> Mask:
         """Whether `certificate` is at most `tol`."""
         return self._record.path.converged
