@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from oracle import simulate
 from scipy import sparse
 
+from oracle import simulate
 from sparseglm import ConvergenceWarning, DataWarning, SparseGLMError, cv_sparse_glm, sparse_glm
 
 

@@ -47,6 +47,13 @@ class Iterates:
         return Iterates(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
 
 
+def padded(coef: Floats, size: int) -> Floats:
+    """Return coefficients with zeros for the variables that have joined since."""
+    out = np.zeros((*coef.shape[:-1], size))
+    out[..., : coef.shape[-1]] = coef
+    return out
+
+
 def line_search(
     sub: Subproblem, lam: float, coef: Floats, eta: Floats, step: Floats, move: Floats, bar: float
 ) -> float:
@@ -114,7 +121,8 @@ class ProxNewton:
         sub, tol = self.sub, self.control.tol
         eta = sub.predictor(coef)
         at = self._expand(coef, eta)
-        pending, result = np.arange(len(lams)), None
+        pending: Indices = np.arange(len(lams))
+        result = None
         before: Floats | None = None  # the objective where the step starts
         worst, accuracy, idle, tangent = np.inf, tol / 2, 0, False
         stale = fresh or (self.form is ResidualForm and not sub.family.quadratic)
@@ -122,7 +130,9 @@ class ProxNewton:
         for count in range(1, min(self.control.max_iter, _MAX_STEPS) + 1):
             if stale or self._model is None:
                 self._model = None  # frees the old Gram matrix first
-                self._model = self.form(sub, sub.loss.curvature(eta[0]))
+                self._model = self.form(
+                    sub, sub.loss.curvature(eta[len(eta) // 2 if count < 4 else 0])
+                )
                 self._wasted = 0.0
             penalty = _tangent(sub.penalty, at.coef[0], lams[0]) if tangent else sub.penalty
             target, u = self._model.minimise(penalty, at, lams, accuracy, self.control.max_iter)
@@ -135,7 +145,7 @@ class ProxNewton:
             if not (sub.penalty.shape.convex and (now.certificate <= tol).all()):
                 before = sub.objective(at.coef, eta, lams) if before is None else before
                 bar = sub.ceiling(before)
-                for k in np.flatnonzero(~(now.objective <= bar)):
+                for k in np.flatnonzero(~(now.objective <= bar)).tolist():
                     own = k if len(eta) > 1 else 0
                     start = at.coef[own], eta[own]
                     step = target[k] - at.coef[own]
@@ -164,7 +174,8 @@ class ProxNewton:
             if idle > 3:  # the tolerance is below the rounding error
                 break
 
-            pending, lams, eta, before = (a[going] for a in (pending, lams, new_eta, now.objective))
+            pending, lams = pending[going], lams[going]
+            eta, before = new_eta[going], now.objective[going]
             if new_at is None:
                 at = self._expand(target[going], eta)
             else:
@@ -176,7 +187,7 @@ class ProxNewton:
                 self._stalled = True
             stale = type(self._model) is not self.form or (
                 not sub.family.quadratic
-                and (fresh or slow or (lengths < 1).any() or self._rebuilding_pays())
+                and (fresh or slow or bool((lengths < 1).any()) or self._rebuilding_pays())
             )
         assert result is not None
         return result

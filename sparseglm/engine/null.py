@@ -84,12 +84,12 @@ def _fit(problem: Problem, blocks: Indices, coef: Floats) -> tuple[Floats, Float
         return coef, problem.offset
     sub = problem.restrict(blocks)
     eta, norms = sub.predictor(coef), np.where(problem.norms > 0, problem.norms, np.inf)
-    # The second solve starts at the tolerance, and Newton's method squares what error is left.
-    for _ in range(2):
+    # Each later solve starts at the tolerance, and takes a step that clears most of what is left.
+    for _ in range(6):
         residual = problem.loss.residual(eta)
         gauge = 1 / (np.sqrt((residual**2 / problem.loss.v).sum()) * norms)
         violations = sub.penalty.violations(coef, sub.X.correlate(residual), 1.0)
-        if not (violations * gauge[blocks]).max() > 1e-15:
+        if not (violations * gauge[blocks]).max() > 1e-14:
             break
         scaled = replace(problem, gauge=gauge, null_objective=float(problem.loss.value(eta)))
         newton = ProxNewton(scaled, blocks, Control(1e-11, 200))

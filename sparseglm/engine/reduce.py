@@ -28,7 +28,7 @@ def fewer_rows(problem: Problem, y: Floats) -> Problem:
     Squared error sees the data only through that matrix, so X is read once for the whole path.
     """
     X = problem.X
-    if not (problem.family.quadratic and X.size <= 2000 and X.rows >= 2 * (X.size + len(y))):
+    if not (problem.family.quadratic and X.size <= 2000 and X.rows >= 1.5 * (X.size + len(y))):
         return problem
     if X.rows * X.size < 20_000:
         return problem

@@ -32,12 +32,12 @@ def distances(problem: Problem, pull: Floats, lam: Floats | float) -> Floats:
     return np.where(problem.norms > 0, slack / problem.norms, np.inf)
 
 
-def nearest(scores: Floats, count: int) -> Indices:
-    """Return the positions, in order, of the `count` least scores, leaving out infinite ones."""
-    chosen = np.arange(len(scores))
-    if count < len(scores):
-        chosen = np.sort(np.argpartition(scores, count)[:count])
-    return chosen[scores[chosen] < np.inf]
+def nearest(scores: Floats, count: int, below: float = np.inf) -> Indices:
+    """Return the positions, in order, of the `count` least scores among those `below` a bound."""
+    chosen = np.flatnonzero(scores < below)
+    if count < len(chosen):
+        chosen = chosen[np.sort(np.argpartition(scores[chosen], count)[:count])]
+    return chosen
 
 
 def dome_survivors(

@@ -58,6 +58,8 @@ class Family(ABC):
     quadratic: ClassVar[bool] = False
     #: Whether the loss can keep falling as coefficients run off to infinity.
     can_separate: ClassVar[bool] = False
+    #: Whether some linear predictors give no valid mean, and so an infinite loss.
+    bounded: ClassVar[bool] = False
     #: Whether a column's coefficients for all responses or classes are selected together.
     grouped: bool = True
 

@@ -16,6 +16,7 @@ class StatsmodelsFamily(RowFamily):
     """Half the unit deviance of a statsmodels family object."""
 
     can_separate = True
+    bounded = True
 
     def __init__(self, glm: Any) -> None:
         from statsmodels.genmod.families import Gaussian, Tweedie, links

@@ -7,9 +7,49 @@ import numpy as np
 from sparseglm.arrays import Floats, Indices
 from sparseglm.kernels.columns import dense_moments, gather
 from sparseglm.kernels.compiling import read_only
+from sparseglm.kernels.lanes import LANES, correlate_lanes
 from sparseglm.matrix.base import Columns, Packed, Standardised, flat
+from sparseglm.threads import in_parts
 
-_BAND = 2**18  # entries of a weighted copy made at a time, so that it stays in cache
+_BAND = 2**16  # entries of a weighted copy made at a time, so that it stays in cache
+_LARGE = 2**18  # entries from which `correlate_lanes` beats BLAS
+
+
+def _correlate(r: Floats, X: Floats) -> Floats:
+    """Return r @ X, for a contiguous X."""
+    if not (1 < len(r) <= 2 * LANES and X.size >= _LARGE):
+        return r @ X
+    if len(r) > LANES:
+        return np.concatenate([_correlate(r[:LANES], X), _correlate(r[LANES:], X)])
+    lanes, out = np.zeros((len(X), LANES)), np.zeros((X.shape[1], LANES))
+    lanes[:, : len(r)] = r.T
+    values, whole = read_only(X.ravel(order="K")), X.shape[1] // 8
+    down, across, band = (1, len(X), 2048) if X.flags.f_contiguous else (X.shape[1], 1, 24)
+
+    def part(start: int, stop: int) -> None:
+        correlate_lanes(values, down, across, lanes, band, 8 * start, out[8 * start : 8 * stop])
+
+    in_parts(part, whole, X.size)
+    out[8 * whole :] = X[:, 8 * whole :].T @ lanes
+    return np.ascontiguousarray(out.T[: len(r)])
+
+
+def _gram(X: Floats, h: Floats, shift: Floats | None = None) -> Floats:
+    """Return (X - shift)' diag(h) (X - shift), without a copy of X."""
+    if shift is None and h.min() == h.max():
+        return X.T @ X * h[0]
+    root, size = np.sqrt(h), X.shape[1]
+    band = max(_BAND // max(size, 1), 4 * size)
+    total = np.zeros((size, size))
+    for top in range(0, len(X), band):
+        part, weight = X[top : top + band], root[top : top + band, None]
+        if shift is None:
+            part = part * weight
+        else:
+            part = part - shift
+            part *= weight
+        total += part.T @ part
+    return total
 
 
 class DenseColumns(Columns):
@@ -22,7 +62,7 @@ class DenseColumns(Columns):
         self.entries = self.values.size
 
     def correlate(self, r: Floats) -> Floats:
-        return (flat(r) @ self.values.T).reshape(*r.shape[:-1], self.size)
+        return _correlate(flat(r), self.values.T).reshape(*r.shape[:-1], self.size)
 
     def dot(self, coef: Floats) -> Floats:
         return (flat(coef) @ self.values).reshape(*coef.shape[:-1], self.rows)
@@ -33,13 +73,7 @@ class DenseColumns(Columns):
     def cross(self, h: Floats, other: DenseColumns) -> Floats:
         if other is not self:
             return (self.values * h) @ other.values.T
-        root = np.sqrt(h)
-        band = max(_BAND // max(self.size, 1), 2 * self.size)
-        total = np.zeros((self.size, self.size))
-        for top in range(0, self.rows, band):
-            part = self.values[:, top : top + band] * root[top : top + band]
-            total += part @ part.T
-        return total
+        return _gram(self.values.T, h)
 
     def squares(self, h: Floats) -> Floats:
         return np.einsum("ji,ji,i->j", self.values, self.values, h)
@@ -93,9 +127,23 @@ class Dense(Standardised):
         rows = flat(r)
         out = np.empty((len(rows), self.size))
         out[:, -1] = rows.sum(axis=1)
-        out[:, :-1] = rows @ self._X - out[:, -1:] * self._shift
-        out *= self.factor
+        product = _correlate(rows, self._X)
+        product -= out[:, -1:] * self._shift
+        np.multiply(product, self.factor[:-1], out=out[:, :-1])
+        out[:, -1] *= self.factor[-1]
         return out.reshape(*r.shape[:-1], self.size)
+
+    def gram_with(self, v: Floats, y: Floats) -> Floats:
+        shift, offset = self._shift, self.mean - self.centre
+        if (np.abs(shift) <= self.sd)[self.varies].all():  # centring afterwards loses no digit
+            gram = _gram(self._X, v) - np.outer(shift, shift)
+        else:
+            gram = _gram(self._X, v, shift)
+        gram = np.block([[gram, offset[:, None]], [offset, 1.0]])
+        beside = self.correlate(y * v)
+        return np.block(
+            [[gram * np.outer(self.factor, self.factor), beside.T], [beside, y * v @ y.T]]
+        )
 
     def take(self, variables: Indices) -> DenseColumns:
         out = np.empty((len(variables), self.rows))

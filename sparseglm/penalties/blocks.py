@@ -87,7 +87,7 @@ class BlockPenalty:
         """Return each block's norm."""
         if self.single and coef.shape[-2] == 1:
             return np.abs(coef[..., 0, :])
-        return np.sqrt(self.total(coef * coef))
+        return np.sqrt(self.total(np.einsum("...ij,...ij->...j", coef, coef)[..., None, :]))
 
     def clip(self, coef: Floats) -> Floats:
         """Return the nearest coefficients within the limits."""

@@ -11,12 +11,12 @@ from sparseglm.engine import Data, Model, fit_path
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.progress import Progress
 from sparseglm.selection import measures
-from sparseglm.selection.blas import one_blas_thread
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.curves import Curve, Validation, choose, pool
 from sparseglm.selection.folds import Folds
 from sparseglm.selection.record import Record, on_grid, training_data
 from sparseglm.selection.relax import BLENDS, refit_supports
+from sparseglm.threads import one_blas_thread
 
 #: Held-out linear predictors are kept up to this many numbers (40 MB).
 MOST_KEPT = 5_000_000

@@ -27,11 +27,17 @@ class Record:
     refits: Refits | None = None
     group_names: tuple[str, ...] | None = None
     marks: dict[str, float] = field(default_factory=dict)  # chosen lambdas, by name
+    #: For each lambda, as a saved file keeps it; otherwise it is worked out from the rows.
+    expected_false: Floats | None = None
 
     @property
     def schema(self) -> Schema:
         """The names of the columns and the response."""
         return self.design.schema
+
+    def training(self, verb: str) -> Design:
+        """Return the training rows, for a verb that cannot do without them."""
+        return self.design
 
     @property
     def responses(self) -> tuple[Any, ...] | None:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import FAMILIES, Oracle, model_for, random_problem, simulate
 from scipy import sparse
 
+from oracle import FAMILIES, Oracle, model_for, random_problem, simulate
 from sparseglm.engine import fit_path
 
 CONCAVE = ("mcp", "scad", "log_sum")

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from oracle import FAMILIES, loss_and_residual, penalty_and_slope, simulate
 from scipy import sparse
 
+from oracle import FAMILIES, loss_and_residual, penalty_and_slope, simulate
 from sparseglm.engine.linalg import conjugate_gradients, extrapolation_weights
 from sparseglm.families import resolve_family
 from sparseglm.matrix import standardised

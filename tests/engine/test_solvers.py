@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import Oracle, model_for, random_problem, simulate
 from scipy import sparse
 
+from oracle import Oracle, model_for, random_problem, simulate
 from sparseglm import SparseGLMError, solvers, sparse_glm
 from sparseglm.engine import fit_path
 from sparseglm.engine.formulate import formulate

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,17 +11,19 @@ import numpy as np
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.engine.control import Control
-from sparseglm.engine.linalg import inner
-from sparseglm.engine.newton import Iterates, ProxNewton
+from sparseglm.engine.newton import Iterates, ProxNewton, padded
+from sparseglm.engine.outside import Check, check, reach, without_screened
 from sparseglm.engine.problem import Problem
 from sparseglm.engine.quadratic.active_set import ActiveSet
-from sparseglm.engine.screening import distances, nearest, radius
+from sparseglm.engine.screening import distances, nearest
 from sparseglm.engine.solvers.base import Solutions, Solver, Start
 
 _SPAN = 0.7  # a stretch of the path ends at this share of the lambda where it began
 _MARGIN = 0.1  # a block joins when its pull is expected within this share of its level
+_STRIDE = 1  # lambdas that are solved side by side
 _SMALL = 64  # variables up to which all are worked on
 _BATCH = 2**21  # the most entries in an array with a row for each lambda
+_REMEMBERED = 9  # solutions
 
 
 @dataclass(frozen=True)
@@ -61,194 +64,191 @@ class _Walk:
         self.problem, self.control = problem, control
         self.newton = ProxNewton(problem, start.blocks, control)
         self._lambdas, self._coef = np.array([start.lam]), start.coef[None]  # the last solutions
-        self._pulls = [(start.lam, start.u)]  # X'theta at the last two lambdas that were checked
+        self._theta = start.theta  # at the last lambda
+        self._checked = [(start.lam, start.u)] * 2  # X'theta there, and a little before
 
     @property
     def _complete(self) -> bool:
         return len(self.newton.sub.blocks) == len(self.problem.usable)
 
+    @property
+    def _exact(self) -> bool:
+        """Whether one Newton step from anywhere is the solution."""
+        return self.problem.family.quadratic and self.newton.form is ActiveSet
+
     def advance(self, lambdas: Floats) -> Iterates:
         """Solve for the first few lambdas."""
         problem, convex = self.problem, self.problem.penalty.shape.convex
         horizon = lambdas[0] * _SPAN
-        count = np.count_nonzero(lambdas >= horizon)
+        count = int(np.count_nonzero(lambdas >= horizon))
         if not self._complete:
             # A local solution must not depend on how far the caller's grid goes on.
             self._recruit(lambdas[count - 1] if convex else horizon)
-        if self._complete and problem.family.quadratic and self.newton.form is ActiveSet:
-            count = max(count, 2**22 // max(problem.X.size, 1) ** 2)
-        room = _BATCH // max(problem.offset.size, problem.width * problem.X.size // 4)
+        if self._complete and self._exact:
+            count = max(count, 2**23 // max(problem.X.size, 1) ** 2)
+        room = _BATCH // max(problem.offset.size, problem.X.size // 4)
         solved = self._follow(lambdas[: max(min(count, room), 1)])
         if not self._complete:
-            solved = self._check(solved)
-        self._lambdas = np.concatenate([self._lambdas, solved.lambdas])[-3:]
-        self._coef = np.concatenate([self._coef, solved.coef[-3:]])[-3:]
+            solved = self._settle(solved) if convex else self._settle_in_order(solved)
+        self._lambdas = np.concatenate([self._lambdas, solved.lambdas])[-_REMEMBERED:]
+        self._coef = np.concatenate([self._coef, solved.coef[-_REMEMBERED:]])[-_REMEMBERED:]
         return solved
 
     def _regroup(self, kept: Indices | None, added: Indices) -> None:
         variables = self.newton.regroup(kept, added)
-        self._coef = self._padded(self._coef if variables is None else self._coef[..., variables])
-
-    def _padded(self, coef: Floats, size: int | None = None) -> Floats:
-        out = np.zeros((*coef.shape[:-1], self.newton.sub.X.size if size is None else size))
-        out[..., : coef.shape[-1]] = coef
-        return out
+        coef = self._coef if variables is None else self._coef[..., variables]
+        self._coef = padded(coef, self.newton.sub.X.size)
 
     def _recruit(self, lam: float) -> None:
         """Choose the working set for a stretch that ends at `lam`."""
-        problem, sub, penalty = self.problem, self.newton.sub, self.problem.penalty
-        if problem.X.size <= _SMALL or lam == 0 or not penalty.l1.any():
+        problem, sub, X = self.problem, self.newton.sub, self.problem.X
+        small = X.size <= _SMALL or (self._exact and X.size * X.entries <= 4e7 and X.size < 400)
+        if small or lam == 0 or not problem.penalty.l1.any():
             self._regroup(None, np.setdiff1d(problem.usable, sub.blocks, assume_unique=True))
             return
-        (earlier, before), (last, u) = self._pulls[0], self._pulls[-1]
+        (earlier, before), (last, u) = self._checked
         if earlier > last:  # the pull is linear in lambda for as long as the support stays
             u = u + (u - before) * min((last - lam) / (earlier - last), 3.0)
-        scores = distances(problem, penalty.sizes(u), lam * (1 - _MARGIN))
-        in_use = (sub.penalty.sizes(self._coef) > 0).any(axis=0) | sub.penalty.free
-        near = distances(problem, penalty.sizes(u), lam * (1 - 2 * _MARGIN))[sub.blocks] < 0
-        wanted = in_use | near
+        pull = problem.penalty.sizes(u)
+        in_use = (sub.penalty.sizes(self._coef[-1]) > 0) | sub.penalty.free
+        wanted = in_use | (pull[sub.blocks] > lam * (1 - 2 * _MARGIN) * sub.penalty.entry)
         kept = np.flatnonzero(wanted) if len(wanted) > _SMALL and wanted.mean() < 0.8 else None
+        scores = distances(problem, pull, lam * (1 - _MARGIN))
         scores[sub.blocks] = np.inf
-        added = nearest(scores, min(np.count_nonzero(scores < 0), self._room(in_use.sum())))
+        added = nearest(scores, _room(int(in_use.sum())), below=0.0)
         if kept is not None or len(added):
             self._regroup(kept, added)
 
-    @staticmethod
-    def _room(size: int) -> int:
-        """Return how many blocks may join at once: as in Celer, the set at most doubles."""
-        return max(100, int(size))
-
     def _follow(self, lambdas: Floats) -> Iterates:
         """Solve on the working set, each lambda from the solutions before it."""
-        sub = self.newton.sub
-        if sub.family.quadratic and self.newton.form is ActiveSet:
+        if self._exact:
             return self.newton.solve(lambdas, self._coef[-1:])
-        known, coef, parts = self._lambdas, self._coef, []
-        for k in range(len(lambdas)):
-            guess = coef[-1:]
+        sub, known, coef, parts = self.newton.sub, self._lambdas, self._coef, []
+        stride = _STRIDE if self.newton.form is ActiveSet else 1
+        for top in range(0, len(lambdas), stride):
+            lams, guess = lambdas[top : top + stride], coef[-1:]
             if sub.penalty.shape.convex:
-                guess = _extrapolate(known, coef, lambdas[k])[None]
-                moving = sub.penalty.total(guess * coef[-1]) > 0
-                guess = sub.penalty.clip(guess * sub.penalty.spread(moving | sub.penalty.free))
-                if not sub.family.has_dual and not np.isfinite(
-                    sub.loss.value(sub.predictor(guess))
+                guess = _extrapolate(known, coef, lams)
+                moving = (sub.penalty.total(guess * coef[-1]) > 0) | sub.penalty.free
+                guess = sub.penalty.clip(guess * sub.penalty.spread(moving))
+                if (
+                    sub.family.bounded
+                    and not np.isfinite(sub.loss.value(sub.predictor(guess))).all()
                 ):
-                    guess = coef[-1:]  # a link may have a limited range
-            parts.append(self.newton.solve(lambdas[k : k + 1], guess))
-            known = np.append(known[-2:], lambdas[k])
-            coef = np.concatenate([coef[-2:], parts[-1].coef])
+                    guess = coef[-1:]
+            parts.append(self.newton.solve(lams, guess))
+            known = np.concatenate([known, lams])[-_REMEMBERED:]
+            coef = np.concatenate([coef, parts[-1].coef])[-_REMEMBERED:]
         return Iterates.join(parts)
 
-    def _check(self, solved: Iterates) -> Iterates:
-        """Hold the solutions against all other blocks. Add those that object, and solve again."""
-        problem, penalty, control = self.problem, self.problem.penalty, self.control
-        while True:
-            u = problem.X.correlate(solved.theta)
-            pull = penalty.sizes(u)
-            certificate, objectors = self._certify(solved, u, pull, np.arange(len(penalty.l1)))
-            failed = (certificate > control.tol) & (certificate > solved.certificate)
-            if penalty.shape.convex or not failed.any():
-                break
-            # Each local solution starts from the one before, so all after a wrong one must go.
-            first = int(np.argmax(failed))
-            if first > 0 or solved.steps[0] >= control.max_iter:
-                solved, certificate, u = solved[: max(first, 1)], certificate[: max(first, 1)], u
-                failed = np.zeros(len(certificate), bool)
-                break
-            self._admit(pull[:1], solved.lambdas[:1])
-            steps, solved = solved.steps[0], self._follow(solved.lambdas)
-            solved.steps[0] += steps
-        last = len(certificate) - 1
-        self._pulls = [self._pulls[-1], (solved.lambdas[last], u[last])]
-        if last >= 3:
-            self._pulls[0] = (solved.lambdas[last - 3], u[last - 3])
+    def _check(self, solved: Iterates) -> tuple[Check, Floats]:
+        """Return the outside's first verdict on a stretch, and a bound on every block's pull."""
+        problem, inside, lambdas = self.problem, self.newton.sub.blocks, solved.lambdas
+        if problem.width < 4 or len(lambdas) < 3 or not self._checked[1][0] > lambdas[0]:
+            verdict = check(problem, inside, solved, None)
+            return verdict, verdict.pull
+        # With many responses the product is dear, but theta keeps near the chord between its ends.
+        (last, u), end = self._checked[1], problem.X.correlate(solved.theta[-1])
+        share = ((last - lambdas) / (last - lambdas[-1]))[:, None]
+        chord = self._theta + share[..., None] * (solved.theta[-1] - self._theta)
+        pull = (1 - share) * problem.penalty.sizes(u) + share * problem.penalty.sizes(end)
+        pull += reach(problem, solved.theta, chord) * problem.norms
+        verdict = check(
+            problem, inside, solved, (pull > lambdas[:, None] * problem.penalty.entry).any(axis=0)
+        )
+        pull[:, verdict.blocks] = verdict.pull
+        verdict.u = end[None]
+        return verdict, pull
 
-        # The first check bounds all later ones: a block can object only if theta moves far enough.
-        reference, scores = solved.theta.copy(), None
-        rows = np.flatnonzero(failed & (solved.steps < control.max_iter))
-        if len(rows):
-            scores = distances(problem, pull, solved.lambdas)
-            scores[scores > radius(problem, certificate)[:, None]] = np.inf
+    def _remember(self, solved: Iterates, u: Floats) -> None:
+        """Keep X'theta, which `u` holds for the last lambdas of a stretch."""
+        before = (solved.lambdas[-4], u[-4]) if len(u) >= 4 else self._checked[1]
+        self._checked, self._theta = [before, (solved.lambdas[-1], u[-1])], solved.theta[-1].copy()
+
+    def _failed(self, solved: Iterates, certificate: Floats) -> Indices:
+        """Return the lambdas that fail because of blocks outside, and may be tried again."""
+        failed = certificate > np.maximum(solved.certificate, self.control.tol)
+        return np.flatnonzero(failed & (solved.steps < self.control.max_iter))
+
+    def _settle(self, solved: Iterates) -> Iterates:
+        """Admit the blocks that object to a convex problem's solutions, and solve those again."""
+        problem, (verdict, pull) = self.problem, self._check(solved)
+        self._remember(solved, verdict.u)
+        certificate = verdict.certificate
+        rows = failed = self._failed(solved, certificate)
+        if len(failed):
+            first = solved.theta[failed]
+            known = without_screened(problem, solved.lambdas[rows], pull[rows], certificate[rows])
+            pull = known
         while len(rows):
-            assert scores is not None
-            self._admit(pull[rows], solved.lambdas[rows])
-            solved.coef = self._padded(solved.coef)
+            self._admit(pull, solved.lambdas[rows])
+            solved.coef = padded(solved.coef, self.newton.sub.X.size)
             again = self._solve_again(solved[rows])
             again.steps += solved.steps[rows]
             solved[rows] = again
-            moved = again.theta - reference[rows]
-            reach = np.sqrt(inner(moved, moved / problem.loss.v))
-            suspects = (scores[rows] <= reach[:, None]).any(axis=0)
-            suspects[self.newton.sub.blocks] = True
-            blocks = np.flatnonzero(suspects)
-            if len(blocks) > len(suspects) / 5:
-                blocks, u = np.arange(len(suspects)), problem.X.correlate(again.theta)
-                near = penalty.sizes(u)
-            else:
-                outer = problem.restrict(blocks)
-                u = outer.X.correlate(again.theta)
-                near = outer.penalty.sizes(u)
-            pull[rows] = 0.0
-            pull[rows[:, None], blocks] = near
-            certificate[rows], objectors = self._certify(again, u, near, blocks)
-            failed = (certificate[rows] > control.tol) & (certificate[rows] > again.certificate)
-            rows = rows[failed & (again.steps < control.max_iter)]
+            # A block can now object only if theta has moved far enough since the first check.
+            own = np.searchsorted(failed, rows)
+            bound = known[own] + reach(problem, again.theta, first[own]) * problem.norms
+            doubtful = (bound - again.lambdas[:, None] * problem.penalty.entry).max(axis=0) > 0
+            verdict = check(problem, self.newton.sub.blocks, again, doubtful)
+            certificate[rows], still = verdict.certificate, self._failed(again, verdict.certificate)
+            rows, pull = rows[still], np.zeros((len(still), len(doubtful)))
+            pull[:, verdict.blocks] = verdict.pull[still]
         solved.certificate = certificate
         return solved
 
+    def _settle_in_order(self, solved: Iterates) -> Iterates:
+        """Return a concave problem's solutions up to the first wrong one, which the rest follow."""
+        while True:
+            verdict = check(self.problem, self.newton.sub.blocks, solved, None)
+            failed = self._failed(solved, verdict.certificate)
+            count = failed[0] if len(failed) else len(solved.lambdas)
+            if count:
+                solved.certificate = verdict.certificate
+                self._remember(solved[:count], verdict.u[:count])
+                if len(failed):
+                    self._admit(verdict.pull[count, None], solved.lambdas[count, None])
+                    solved.coef = padded(solved.coef, self.newton.sub.X.size)
+                return solved[:count]
+            self._admit(verdict.pull[:1], solved.lambdas[:1])
+            steps, solved = solved.steps[0], self._follow(solved.lambdas)
+            solved.steps[0] += steps
+
     def _solve_again(self, solved: Iterates) -> Iterates:
-        if self.problem.family.quadratic and self.newton.form is ActiveSet:
-            return self.newton.solve(solved.lambdas, solved.coef[-1:])
+        if self.newton.form is ActiveSet:
+            return self.newton.solve(
+                solved.lambdas, solved.coef[-1:] if self._exact else solved.coef
+            )
         starts = zip(solved.lambdas[:, None], solved.coef[:, None], strict=True)
         return Iterates.join([self.newton.solve(lam, coef) for lam, coef in starts])
 
     def _admit(self, pull: Floats, lambdas: Floats) -> None:
-        """Add the blocks that are past their level at some lambda, or close to it."""
-        blocks = self.newton.sub.blocks
-        scores = distances(self.problem, pull, lambdas * (1 - _MARGIN / 2)).min(axis=0)
-        objecting = (pull > np.multiply.outer(lambdas, self.problem.penalty.entry)).any(axis=0)
-        scores[objecting] += scores.min()  # so that these come first
+        """Add the blocks that are past their level at some lambda, and then those close to it."""
+        blocks, entry = self.newton.sub.blocks, self.problem.penalty.entry
+        scores = 1 - np.where(pull > 0, pull / (lambdas[:, None] * entry), 0).max(axis=0)
         scores[blocks] = np.inf
-        count = min(np.count_nonzero(scores < 0), self._room(len(blocks)))
-        self._regroup(None, nearest(scores, count))
-
-    def _certify(
-        self, solved: Iterates, u: Floats, pull: Floats, blocks: Indices
-    ) -> tuple[Floats, Indices]:
-        """Extend the certificates from the working set to the sorted `blocks`, which hold it."""
-        problem, sub, lambdas = self.problem, self.newton.sub, solved.lambdas
-        penalty = problem.penalty
-        among = penalty if len(blocks) == len(penalty.l1) else penalty.take(blocks)
-        inside = np.searchsorted(blocks, sub.blocks)
-        over = pull > np.multiply.outer(lambdas, among.entry)
-        over[:, inside] = False
-        objectors, rows = np.flatnonzero(over.any(axis=0)), np.flatnonzero(over.any(axis=1))
-        certificate = solved.certificate.copy()
-        if len(rows):
-            both = np.concatenate([inside, objectors])
-            wider, u = among.take(both), u[rows][..., among.variables(both)]
-            coef, lambdas = self._padded(solved.coef[rows], u.shape[-1]), lambdas[rows]
-            if problem.gauge is None:
-                value = problem.dual_value(wider, solved.theta[rows], u, coef, lambdas)[1]
-                extended = problem.gap(solved.objective[rows], np.fmax(value, 0))
-            else:
-                violations = wider.violations(coef, u, lambdas) * problem.gauge[blocks[both]]
-                extended = violations[:, len(inside) :].max(axis=1)
-            certificate[rows] = np.maximum(certificate[rows], extended)
-        return certificate, blocks[objectors]
+        self._regroup(None, nearest(scores, _room(len(blocks)), below=_MARGIN / 2))
 
 
-def _extrapolate(lambdas: Floats, coef: Floats, lam: float) -> Floats:
-    """Return the polynomial in log lambda through the last solutions, at `lam`."""
-    if lam == 0 or not np.isfinite(lambdas[0]):
-        return coef[-1]
-    at = np.log(lambdas / lam).tolist()
+def _room(size: int) -> int:
+    """Return how many blocks may join at once: as in Celer, the set at most doubles."""
+    return max(100, size)
+
+
+def _extrapolate(lambdas: Floats, coef: Floats, ahead: Floats) -> Floats:
+    """Return the parabola in log lambda through three earlier solutions, at the lambdas ahead."""
+    if not (ahead[-1] > 0 and lambdas[0] < np.inf):
+        return coef[-1:]
+    at, x = np.log(lambdas / ahead[-1]).tolist(), np.log(ahead / ahead[-1]).tolist()
     # Points that are close together, for the distance ahead, would magnify their own errors.
-    used = 1
-    while used < len(at) and at[-used - 1] - at[-used] > 0.4 * at[-1]:
-        used += 1
-    at, weights = at[-used:], np.ones(used)
-    for i, own in enumerate(at):
-        for other in at[:i] + at[i + 1 :]:
-            weights[i] *= other / (other - own)
-    return (weights @ coef[-used:].reshape(used, -1)).reshape(coef.shape[1:])
+    nodes = [len(at) - 1]
+    for k in reversed(range(len(at) - 1)):
+        if len(nodes) < 3 and at[k] - at[nodes[-1]] > 0.7 * at[-1]:
+            nodes.append(k)
+    weights = [
+        [math.prod((t - at[j]) / (at[i] - at[j]) for j in nodes if j != i) for i in nodes]
+        for t in x
+    ]
+    return (np.array(weights) @ coef[nodes].reshape(len(nodes), -1)).reshape(
+        len(x), *coef.shape[1:]
+    )
