@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from sparseglm.arrays import Floats
 from sparseglm.errors import Notices, SparseGLMError, check_choice
 from sparseglm.fit.path import PathFit
+from sparseglm.fit.saving import Savable
+from sparseglm.fit.uncertainty import CVUncertainty
 from sparseglm.report import summary, tables
 from sparseglm.report.document import Summary
 from sparseglm.selection.curves import Validation
@@ -25,7 +27,7 @@ CHOICES = ("1se", "min", "lambda.1se", "lambda.min", "lambda_1se", "lambda_min")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CVFit:
+class CVFit(CVUncertainty, Savable):
     """A path with its cross-validation, as `cv_sparse_glm` returns it.
 
     It answers the verbs of `PathFit` at a chosen lambda: `s` is "1se" (the default), "min", a

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from sparseglm.errors import Notices
 from sparseglm.fit import frames, survival
 from sparseglm.fit.attributes import PathAttributes
+from sparseglm.fit.saving import Savable
+from sparseglm.fit.uncertainty import PathUncertainty
 from sparseglm.report import summary, tables
 from sparseglm.report.document import Summary
 from sparseglm.selection.criteria import criterion_values
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PathFit(PathAttributes):
+class PathFit(PathAttributes, PathUncertainty, Savable):
     """A model fitted along a path of penalty strengths, as `sparse_glm` returns it.
 
     In every method, `s` is a lambda or a list of them, and `None` is the whole path. `blend`, for

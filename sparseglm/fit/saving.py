@@ -1,0 +1,5 @@
+"""Saving and loading fits."""
+
+
+class Savable:
+    """The verb that `PathFit` and `CVFit` share."""
