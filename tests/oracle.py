@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logsumexp, softmax, xlogy
+from scipy.special import expit, huber, logsumexp, softmax, xlogy
 
 from sparseglm.engine import Data, Model
 from sparseglm.families import resolve_family
@@ -30,6 +30,13 @@ def cox_loss(y, v, eta, ties):
     return loss, residual[:, None]
 
 
+def huber_delta(y, v):
+    def median(x):
+        return min(value for value in x if v[x <= value].sum() > 0.5 - 1e-9)
+
+    return 1.345 * 1.4826 * median(np.abs(y - median(y)))
+
+
 def loss_and_residual(family, y, v, eta):
     """Return half the mean deviance, and minus its gradient."""
     if family.name == "cox":
@@ -39,6 +46,9 @@ def loss_and_residual(family, y, v, eta):
     elif family.name == "binomial":
         loss = np.logaddexp(0, eta) - y * eta + xlogy(y, y) + xlogy(1 - y, 1 - y)
         residual = y - expit(eta)
+    elif family.name == "huber":
+        delta, size = huber_delta(y[:, 0], v), np.abs(y - eta)
+        loss, residual = huber(delta, size), np.sign(y - eta) * np.minimum(size, delta)
     elif family.name == "poisson":
         loss, residual = np.exp(eta) - y * eta + xlogy(y, y) - y, y - np.exp(eta)
     elif family.name == "gamma":
@@ -135,6 +145,8 @@ def simulate(family, n, p, rng, *, correlation=0.5, density=1.0):
     eta = signal[:, :1]
     if family == "gaussian":
         y = 3 + 2 * eta + rng.normal(size=(n, 1))
+    elif family == "huber":
+        y = 3 + 2 * eta + rng.standard_cauchy(size=(n, 1))
     elif family == "mgaussian":
         y = signal + rng.normal(size=(n, 3))
     elif family == "binomial":

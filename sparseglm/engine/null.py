@@ -43,7 +43,11 @@ def find_top(problem: Problem, ones: Indices) -> Top:
     noise = 1e-12 * np.sqrt(((theta**2 + (1e-2 * fitted) ** 2) / loss.v).sum()) * problem.norms
     if null_loss <= 4 * loss.rounding:
         null_loss = 0.0
-    problem = replace(problem, null_objective=null_loss or 1.0)
+    scale = null_loss
+    if problem.family.smoothness is not None:
+        # Outliers can swell a robust loss without bound, and would make any fit look accurate.
+        scale = min(scale, 50 * float((theta**2 / loss.v).sum()) / problem.family.smoothness)
+    problem = replace(problem, null_objective=scale or 1.0)
     if not (problem.family.has_dual and penalty.shape.convex):
         problem = replace(problem, gauge=_gauge(problem, np.maximum(penalty.sizes(u), noise)))
 

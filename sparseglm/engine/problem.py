@@ -110,6 +110,10 @@ class Problem:
             inside = np.isfinite(self.loss.conjugate(theta[k])).all(axis=0)
             mended = np.where(inside, theta[k], self.loss.residual(eta[k]))
             mended = self._orthogonal(mended, coef[k], eta[k], lams[k], u[k])[None]
+            for shortfall in 10.0 ** np.arange(-14, 0):  # the domain is convex, and holds 0
+                if np.isfinite(self.loss.conjugate(mended)).all():
+                    break
+                mended = mended * (1 - shortfall)
             again = self._scaled(mended, self.X.correlate(mended), coef[k, None], lams[k, None])
             point.theta[k], point.u[k], point.value[k] = (part[0] for part in again)
         useless = ~(point.value > 0)  # theta = 0 is always feasible, and its D is 0

@@ -11,6 +11,7 @@ from sparseglm.families.cox import Cox
 from sparseglm.families.curvature import Curvature
 from sparseglm.families.gamma import Gamma
 from sparseglm.families.gaussian import Gaussian, MultiGaussian
+from sparseglm.families.huber import Huber
 from sparseglm.families.multinomial import Multinomial
 from sparseglm.families.poisson import Poisson
 from sparseglm.families.statsmodels_glm import from_statsmodels
@@ -26,6 +27,7 @@ FAMILIES: dict[str, Callable[[], Family]] = {
     "multinomial": Multinomial,
     "cox": Cox,
     "gamma": Gamma,
+    "huber": Huber,
 }
 
 

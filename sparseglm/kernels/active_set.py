@@ -139,9 +139,15 @@ def solve_in_turn(
             for j in range(k):
                 u[j], at[j] = gradients[step, j], origins[step, j]
             _follow(G, x, at, u, moved)
-        if not factored:
+        # Many floored pivots would magnify each other's errors. Then every pivot is damped.
+        for attempt in range(0 if factored else 2):
+            floored = 0
             for i in range(m):
-                _border(G, R, order, i, order[i], lam * l2[order[i]], spare)
+                j = order[i]
+                ridge = lam * l2[j] + attempt * 10 * PIVOT_FLOOR * G[j, j]
+                floored += _border(G, R, order, i, j, ridge, spare)
+            if floored < 2:
+                break
         factored = not has_ridge
 
         for turn in range(max_rounds):
