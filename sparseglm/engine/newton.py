@@ -12,7 +12,8 @@ from sparseglm.engine.problem import Problem, Subproblem
 from sparseglm.engine.quadratic.active_set import ActiveSet
 from sparseglm.engine.quadratic.base import Expansion, Quadratic
 from sparseglm.engine.quadratic.gram_form import GramForm
-from sparseglm.engine.quadratic.residual_form import ResidualForm
+from sparseglm.engine.quadratic.residual_form import ResidualForm, side_by_side
+from sparseglm.kernels.lanes import LANES
 from sparseglm.penalties import BlockPenalty, Lasso
 
 _MAX_STEPS = 200
@@ -100,12 +101,20 @@ class ProxNewton:
     def form(self) -> type[ActiveSet | GramForm | ResidualForm]:
         """The kind of model that suits the working set."""
         X, penalty = self.sub.X, self.sub.penalty
+        simple = penalty.single and self.sub.width == 1 and penalty.shape.convex
         # Once the Gram matrix is much larger than the columns, a sweep over them is the cheaper.
-        cheap = X.size <= 400 or X.size**2 <= 8 * X.entries
+        share = 1 if penalty.shape.convex and not simple else 8
+        cheap = X.size <= 400 or X.size**2 <= share * X.entries
         if X.size > _LARGEST_GRAM or not (cheap or self._stalled):
             return ResidualForm
-        simple = penalty.single and self.sub.width == 1 and penalty.shape.convex
         return ActiveSet if simple and (X.size <= 64 or penalty.l1.any()) else GramForm
+
+    @property
+    def stride(self) -> int:
+        """How many lambdas are best solved side by side."""
+        if self.form is ResidualForm:
+            return LANES if side_by_side(self.sub) else 1
+        return 1
 
     def _rebuilding_pays(self) -> bool:
         """Rebuild the Hessian once the extra steps have cost as much as that would."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sparseglm.arrays import Floats
 from sparseglm.engine.problem import Subproblem
 from sparseglm.kernels.descent import residual_sweeps
+from sparseglm.kernels.lanes import to_lanes, zeros_like
 from sparseglm.penalties import BlockPenalty
 
 
@@ -17,49 +20,54 @@ def sweep_terms(penalty: BlockPenalty, curvature: Floats, coef: Floats, lam: flo
     above it, so each update descends however small the curvature, and the fixed points are the
     stationary points.
     """
-    return np.array([curvature, penalty.slopes(penalty.sizes(coef), lam), lam * penalty.l2])
+    level = lam * penalty.l1 if penalty.shape.convex else penalty.slopes(penalty.sizes(coef), lam)
+    return np.array([curvature, level, lam * penalty.l2])
 
 
-def scratch(penalty: BlockPenalty, width: int) -> Floats:
+def scratch(penalty: BlockPenalty, coef: np.ndarray) -> np.ndarray:
     """Return room for the largest block."""
-    return np.empty((width, penalty.counts.max(initial=1)))
+    return zeros_like(coef, len(coef), 1 if penalty.single else int(penalty.counts.max()))
 
 
 class Sweeper:
     """Sweeps over a subproblem's blocks for the Hessian X' diag(h) X."""
 
     def __init__(self, sub: Subproblem, h: Floats) -> None:
-        self.sub, self.h = sub, np.atleast_2d(h)
-        self._packed = sub.X.packed()
         self.squares = np.maximum(sub.X.squares(h), 1e-300)
         self.curvature = self.squares
         if not sub.penalty.single:  # two bounds on the largest eigenvalue of a block's Hessian
             trace = sub.penalty.total(self.squares[None])
             self.curvature = np.minimum(trace, (h / sub.loss.v).max() * sub.norms**2)
-        self._h_sums = np.broadcast_to(self.h.sum(axis=1), len(sub.offset))
-        self._h_dot = np.zeros(sub.X.size)
-        if self._packed.shift.any():
-            shifted = sub.X.correlate(np.broadcast_to(h, sub.offset.shape))[0]
-            self._h_dot = shifted + self._packed.shift * self._h_sums[self._packed.lanes]
-        self._scratch = scratch(sub.penalty, sub.width)
+        packed, h = sub.X.packed(), np.atleast_2d(h)
+        h_sums, h_dot = h.sum(axis=1) * np.ones(len(sub.offset)), np.zeros(sub.X.size)
+        if packed.indices is not None:
+            shifted = sub.X.correlate(h * np.ones((len(sub.offset), 1)))[0]
+            h_dot = shifted + packed.shift * h_sums[packed.classes]
+        self._matrix = (*packed, h, h_dot, h_sums)
 
-    def run(
-        self, penalty: BlockPenalty, lam: float, coef: Floats, residual: Floats, epochs: int
-    ) -> None:
-        """Update `coef`, and the quadratic's `residual`, in place."""
-        at_once = max(epochs, 1) if penalty.shape.convex else 1
-        for _ in range(epochs // at_once):
-            sums = np.array([np.zeros(len(residual)), residual.sum(axis=1), self._h_sums])
-            residual_sweeps(
-                *self._packed,
-                self.h,
-                self._h_dot,
-                residual,
-                coef,
-                penalty.starts,
-                sweep_terms(penalty, self.curvature, coef, lam),
-                penalty.box,
-                self._scratch,
-                sums,
-                at_once,
+    def prepare(
+        self, penalty: BlockPenalty, lam: float | Floats, coef: np.ndarray, residual: np.ndarray
+    ) -> Callable[..., None]:
+        """Return a function that runs some epochs, on `coef` and the `residual` in place.
+
+        For several lambdas, which need a convex penalty, these arrays are in lanes.
+        """
+        if isinstance(lam, np.ndarray):
+            scale, terms = (
+                to_lanes(lam[:, None]),
+                np.array([self.curvature, penalty.l1, penalty.l2]),
             )
+        else:
+            scale, terms = np.ones(1), sweep_terms(penalty, self.curvature, coef, lam)
+        room = scratch(penalty, coef), zeros_like(coef, 2, len(residual))
+        arguments = *self._matrix, penalty.starts, terms, penalty.box, residual, coef, scale, *room
+
+        def convex(epochs: int = 1) -> None:
+            residual_sweeps(*arguments, epochs)
+
+        def concave(epochs: int = 1) -> None:
+            for _ in range(epochs):
+                terms[1] = penalty.slopes(penalty.sizes(coef), lam)
+                residual_sweeps(*arguments, 1)
+
+        return convex if penalty.shape.convex else concave

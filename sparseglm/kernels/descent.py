@@ -10,22 +10,17 @@ within its limits. `terms` holds the rows curvature, level and ridge; `limits` l
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.kernels.compiling import helper, kernel
+from sparseglm.kernels.lanes import if_above, nonzero, numbers, root
 
 
 @helper
-def _clipped_norm(y: Floats, size: int, times: float, limits: Floats, first: int) -> float:
-    total = 0.0
-    for t in range(y.shape[0]):
-        for c in range(size):
-            x = min(max(times * y[t, c], limits[0, first + c]), limits[1, first + c])
-            total += x * x
-    return math.sqrt(total)
+def _clip(x: float, low: float, high: float) -> float:
+    x = if_above(low, x, low, x)
+    return if_above(x, high, high, x)
 
 
 @helper
@@ -40,32 +35,33 @@ def _shrink(
     for c in range(size):
         low, high = limits[0, first + c], limits[1, first + c]
         bounded = bounded or low > -np.inf or high < np.inf
-        for t in range(y.shape[0]):
-            if (high if y[t, c] > 0.0 else low) != 0.0:
-                inward += y[t, c] * y[t, c]
-    inward = math.sqrt(inward)
-    s = (1.0 - level / inward) / stiffness if inward > level else 0.0
-    if bounded and s > 0.0:
-        below = 0.0
-        for _ in range(60):
-            middle = (below + s) / 2
-            if middle * (stiffness + level / _clipped_norm(y, size, middle, limits, first)) > 1.0:
-                s = middle
-            else:
-                below = middle
-    for t in range(y.shape[0]):
+        for t in range(len(y)):
+            x = _clip(y[t, c], -np.inf if low else 0.0, np.inf if high else 0.0)
+            inward += x * x
+    inward = root(inward)
+    s = if_above(inward, level, (1.0 - level / inward) / stiffness, 0.0)
+    below = 0.0 * s
+    for _ in range(60 if bounded and nonzero(s) else 0):
+        middle, total = (below + s) / 2.0, 0.0
+        for t in range(len(y)):
+            for c in range(size):
+                x = _clip(middle * y[t, c], limits[0, first + c], limits[1, first + c])
+                total += x * x
+        side = middle * (stiffness + level / root(total))
+        below, s = if_above(side, 1.0, below, middle), if_above(side, 1.0, middle, s)
+    for t in range(len(y)):
         for c in range(size):
-            y[t, c] = min(max(s * y[t, c], limits[0, first + c]), limits[1, first + c])
+            y[t, c] = _clip(s * y[t, c], limits[0, first + c], limits[1, first + c])
 
 
 @helper
 def _shrink_one(y: float, stiffness: float, level: float, low: float, high: float) -> float:
     """Return what `_shrink` gives for a block of one number."""
-    return min(max((y - min(max(y, -level), level)) / stiffness, low), high)
+    return _clip((y - _clip(y, 0.0 - level, level)) * (1.0 / stiffness), low, high)
 
 
 @kernel
-def gram_sweeps(
+def gram_sweep(
     G: Floats,
     u: Floats,
     b: Floats,
@@ -73,99 +69,107 @@ def gram_sweeps(
     terms: Floats,
     limits: Floats,
     y: Floats,
-    epochs: int,
 ) -> None:
     """Sweep over the blocks, and keep u up to date through the Hessian G. `y` is scratch."""
     width, k = b.shape
-    for _ in range(epochs):
-        for g in range(len(starts) - 1):
-            first, size = starts[g], starts[g + 1] - starts[g]
-            curvature, level, stiffness = terms[0, g], terms[1, g], terms[0, g] + terms[2, g]
-            for t in range(width):
-                for c in range(size):
-                    y[t, c] = curvature * b[t, first + c] + u[t, first + c]
-            if width * size == 1:
-                y[0, 0] = _shrink_one(y[0, 0], stiffness, level, limits[0, first], limits[1, first])
-            else:
-                _shrink(y, size, stiffness, level, limits, first)
+    for g in range(len(starts) - 1):
+        first, size = starts[g], starts[g + 1] - starts[g]
+        curvature, level, stiffness = terms[0, g], terms[1, g], terms[0, g] + terms[2, g]
+        for t in range(width):
             for c in range(size):
-                j = first + c
-                for t in range(width):
-                    change = y[t, c] - b[t, j]
-                    if change != 0.0:
-                        b[t, j] = y[t, c]
-                        for other in range(k):
-                            u[t, other] -= change * G[j, other]
+                y[t, c] = curvature * b[t, first + c] + u[t, first + c]
+        if width * size == 1:
+            y[0, 0] = _shrink_one(y[0, 0], stiffness, level, limits[0, first], limits[1, first])
+        else:
+            _shrink(y, size, stiffness, level, limits, first)
+        for c in range(size):
+            j = first + c
+            for t in range(width):
+                change = y[t, c] - b[t, j]
+                if change != 0.0:
+                    b[t, j] = y[t, c]
+                    for other in range(k):
+                        u[t, other] -= change * G[j, other]
 
 
 @kernel
 def residual_sweeps(
     data: Floats,
-    indices: np.ndarray,
+    indices: np.ndarray | None,
     spans: np.ndarray,
     shift: Floats,
-    lanes: Indices,
+    classes: Indices,
     h: Floats,
     h_dot: Floats,
-    r: Floats,
-    b: Floats,
+    h_sums: Floats,
     starts: Indices,
     terms: Floats,
     limits: Floats,
-    y: Floats,
-    sums: Floats,
+    residual: Floats,
+    coef: Floats,
+    scale: Floats,
+    scratch: Floats,
+    totals: Floats,
     epochs: int,
 ) -> None:
     """Sweep over the blocks, and keep the residual r up to date, for the Hessian X'diag(h)X.
 
     Variable j is data[spans[j, 0]:spans[j, 1]] - shift[j], on all rows if there are no `indices`,
-    and acts on the rows of r and h from lanes[j] on. `h_dot[j]` is its dot product with h, before
+    and acts on the rows of r and h from classes[j] on. `h_dot[j]` is its dot product with h, before
     the shift. Shifts would touch every row, so they are gathered in sums[0] and paid at the end;
-    sums[1] follows the total of r, and sums[2] is that of h.
+    sums[1] follows the total of r. Level and ridge are multiplied by scale[0]. The arrays from
+    `residual` on may be in lanes.
     """
-    width, n = b.shape[0], r.shape[1]
-    dense = len(indices) == 0
+    r, b, y, sums = numbers(residual), numbers(coef), numbers(scratch), numbers(totals)
+    width, n, times = len(b), r.shape[1], numbers(scale)[0]
+    if indices is not None:
+        for out in range(len(r)):
+            whole = 0.0 * times
+            for point in range(n):
+                whole += r[out, point]
+            sums[0, out], sums[1, out] = 0.0 * times, whole
     for _ in range(epochs):
         for g in range(len(starts) - 1):
-            first, size = starts[g], starts[g + 1] - starts[g]
-            curvature, level, stiffness = terms[0, g], terms[1, g], terms[0, g] + terms[2, g]
-            for c in range(size):
-                j = first + c
+            first, last = np.uint64(starts[g]), np.uint64(starts[g + 1])
+            curvature, level = terms[0, g], terms[1, g] * times
+            stiffness = curvature + terms[2, g] * times
+            for j in range(first, last):
                 start, stop = spans[j, 0], spans[j, 1]
                 for t in range(width):
-                    lane = np.uint64(lanes[j] + t)
-                    total = 0.0
-                    if dense:
+                    own = np.uint64(classes[j] + t)
+                    total = curvature * b[t, j]
+                    if indices is None:
                         for i in range(np.uint64(stop - start)):
-                            total += data[start + np.uint64(i)] * r[lane, i]
+                            total += data[start + np.uint64(i)] * r[own, i]
                     else:
                         for at in range(start, stop):
-                            total += data[at] * r[lane, indices[at]]
-                    total += sums[0, lane] * h_dot[j] - shift[j] * sums[1, lane]
-                    y[t, c] = curvature * b[t, j] + total
+                            total += data[at] * r[own, indices[at]]
+                        total += sums[0, own] * h_dot[j] - shift[j] * sums[1, own]
+                    y[t, j - first] = total
+            size = starts[g + 1] - starts[g]
             if width * size == 1:
                 y[0, 0] = _shrink_one(y[0, 0], stiffness, level, limits[0, first], limits[1, first])
             else:
-                _shrink(y, size, stiffness, level, limits, first)
-            for c in range(size):
-                j = first + c
+                _shrink(y, size, stiffness, level, limits, starts[g])
+            for j in range(first, last):
                 start, stop = spans[j, 0], spans[j, 1]
-                row = np.uint64(lanes[j] if len(h) > 1 else 0)
+                row = np.uint64(classes[j] if len(h) > 1 else 0)
                 for t in range(width):
-                    change = y[t, c] - b[t, j]
-                    if change == 0.0:
+                    change = y[t, j - first] - b[t, j]
+                    if not nonzero(change):
                         continue
-                    b[t, j] = y[t, c]
-                    lane = np.uint64(lanes[j] + t)
-                    if dense:
+                    b[t, j] = y[t, j - first]
+                    own = np.uint64(classes[j] + t)
+                    if indices is None:
                         for i in range(np.uint64(stop - start)):
-                            r[lane, i] -= change * h[row, i] * data[start + np.uint64(i)]
+                            r[own, i] -= change * (h[row, i] * data[start + np.uint64(i)])
                     else:
                         for at in range(start, stop):
-                            r[lane, indices[at]] -= change * h[row, indices[at]] * data[at]
-                    sums[0, lane] += change * shift[j]
-                    sums[1, lane] -= change * (h_dot[j] - shift[j] * sums[2, lane])
-    for out in range(len(r)):
-        source = out if len(h) > 1 else 0
-        for point in range(n):
-            r[out, point] += sums[0, out] * h[source, point]
+                            r[own, indices[at]] -= change * (h[row, indices[at]] * data[at])
+                        sums[0, own] += change * shift[j]
+                        sums[1, own] -= change * (h_dot[j] - shift[j] * h_sums[own])
+    if indices is not None:
+        for out in range(len(r)):
+            source, owed = out if len(h) > 1 else 0, sums[0, out]
+            for point in range(n):
+                r[out, point] += owed * h[source, point]

@@ -21,10 +21,10 @@ class Packed(NamedTuple):
     """Columns laid out for coordinate descent: see `kernels.descent.residual_sweeps`."""
 
     data: Floats
-    indices: np.ndarray
+    indices: np.ndarray | None
     spans: np.ndarray
     shift: Floats
-    lanes: Indices
+    classes: Indices
 
 
 class Matrix(ABC):

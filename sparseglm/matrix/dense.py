@@ -7,12 +7,13 @@ import numpy as np
 from sparseglm.arrays import Floats, Indices
 from sparseglm.kernels.columns import dense_moments, gather
 from sparseglm.kernels.compiling import read_only
-from sparseglm.kernels.lanes import LANES, correlate_lanes
+from sparseglm.kernels.lanes import LANES, from_lanes, to_lanes, zero_lanes
+from sparseglm.kernels.products import dense_correlate
 from sparseglm.matrix.base import Columns, Packed, Standardised, flat
 from sparseglm.threads import in_parts
 
 _BAND = 2**16  # entries of a weighted copy made at a time, so that it stays in cache
-_LARGE = 2**18  # entries from which `correlate_lanes` beats BLAS
+_LARGE = 2**18  # entries from which `dense_correlate` beats BLAS
 
 
 def _correlate(r: Floats, X: Floats) -> Floats:
@@ -21,17 +22,17 @@ def _correlate(r: Floats, X: Floats) -> Floats:
         return r @ X
     if len(r) > LANES:
         return np.concatenate([_correlate(r[:LANES], X), _correlate(r[LANES:], X)])
-    lanes, out = np.zeros((len(X), LANES)), np.zeros((X.shape[1], LANES))
-    lanes[:, : len(r)] = r.T
+    lanes, out = to_lanes(r), zero_lanes(X.shape[1])
     values, whole = read_only(X.ravel(order="K")), X.shape[1] // 8
-    down, across, band = (1, len(X), 2048) if X.flags.f_contiguous else (X.shape[1], 1, 24)
+    layout = (1, len(X), 2048) if X.flags.f_contiguous else (X.shape[1], 1, 24)
 
     def part(start: int, stop: int) -> None:
-        correlate_lanes(values, down, across, lanes, band, 8 * start, out[8 * start : 8 * stop])
+        dense_correlate(values, *layout, 8 * start, lanes, out[8 * start : 8 * stop])
 
     in_parts(part, whole, X.size)
-    out[8 * whole :] = X[:, 8 * whole :].T @ lanes
-    return np.ascontiguousarray(out.T[: len(r)])
+    product = np.ascontiguousarray(from_lanes(out, len(r)))
+    product[:, 8 * whole :] = r @ X[:, 8 * whole :]
+    return product
 
 
 def _gram(X: Floats, h: Floats, shift: Floats | None = None) -> Floats:
@@ -90,7 +91,7 @@ class DenseColumns(Columns):
         starts = np.arange(self.size, dtype=np.uint64) * np.uint64(self.rows)
         spans = np.stack([starts, starts + np.uint64(self.rows)], axis=1)
         zeros = np.zeros(self.size)
-        return Packed(self.values.ravel(), np.empty(0, np.uint32), spans, zeros, zeros.astype(int))
+        return Packed(self.values.ravel(), None, spans, zeros, zeros.astype(int))
 
     def mixed(self, basis: Floats) -> DenseColumns:
         return DenseColumns(np.ascontiguousarray(basis.T @ self.values))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,11 @@ from scipy import sparse
 from sparseglm.arrays import Floats, Indices
 from sparseglm.kernels.columns import sparse_moments
 from sparseglm.kernels.compiling import read_only
+from sparseglm.kernels.lanes import LANES, from_lanes, to_lanes, zero_lanes
+from sparseglm.kernels.products import sparse_correlate, sparse_dot
 from sparseglm.matrix.base import Columns, Packed, Standardised, flat
+
+_LARGE = 10_000  # entries from which products in lanes are worth compiling
 
 
 class SparseColumns(Columns):
@@ -26,16 +31,30 @@ class SparseColumns(Columns):
     def _transposed(self) -> Any:
         return self.values.T
 
+    def _in_lanes(self, product: Callable[..., None], vectors: Floats, length: int) -> Floats:
+        out = np.empty((len(vectors), length))
+        for top in range(0, len(vectors), LANES):
+            part, sums = vectors[top : top + LANES], zero_lanes(length)
+            product(*self._packed[:4], to_lanes(part), sums)
+            out[top : top + LANES] = from_lanes(sums, len(part))
+        return out
+
     def correlate(self, r: Floats) -> Floats:
         rows = flat(r)
-        out = np.ascontiguousarray((self.values @ rows.T).T)
-        out -= rows.sum(axis=1, keepdims=True) * self.shift
+        if len(rows) > 1 and self.entries >= _LARGE:
+            out = self._in_lanes(sparse_correlate, rows, self.size)
+        else:
+            out = np.ascontiguousarray((self.values @ rows.T).T)
+            out -= rows.sum(axis=1, keepdims=True) * self.shift
         return out.reshape(*r.shape[:-1], self.size)
 
     def dot(self, coef: Floats) -> Floats:
         rows = flat(coef)
-        out = np.ascontiguousarray((self._transposed @ rows.T).T)
-        out -= (rows @ self.shift)[:, None]
+        if len(rows) > 1 and self.entries >= _LARGE:
+            out = self._in_lanes(sparse_dot, rows, self.rows)
+        else:
+            out = np.ascontiguousarray((self._transposed @ rows.T).T)
+            out -= (rows @ self.shift)[:, None]
         return out.reshape(*coef.shape[:-1], self.rows)
 
     def take(self, variables: Indices) -> SparseColumns:
@@ -60,10 +79,15 @@ class SparseColumns(Columns):
         return SparseColumns(values, np.concatenate([self.shift, other.shift]))
 
     def packed(self) -> Packed:
+        return self._packed
+
+    @cached_property
+    def _packed(self) -> Packed:
         indptr, indices = self.values.indptr.astype(np.uint64), self.values.indices
         indices = indices.view(np.uint32) if indices.itemsize == 4 else indices.astype(np.uint32)
         spans = np.stack([indptr[:-1], indptr[1:]], axis=1)
-        return Packed(self.values.data, indices, spans, self.shift, np.zeros(self.size, int))
+        data, indices = (read_only(np.ascontiguousarray(a)) for a in (self.values.data, indices))
+        return Packed(data, indices, spans, self.shift, np.zeros(self.size, int))
 
     def mixed(self, basis: Floats) -> SparseColumns:
         return SparseColumns(sparse.csr_array(basis.T) @ self.values, self.shift @ basis)

@@ -104,3 +104,21 @@ def test_large_sparse_supports_are_solved_without_a_gram_matrix(family, option):
     assert max(step.working_set for step in path.trace) > 400
     assert path.converged.all()
     assert Oracle(data, model).at(path, -1)[1] < 1e-5
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("option", ["lasso", "net", "groups", "limits"])
+def test_lambdas_that_are_swept_side_by_side_are_each_optimal(family, option):
+    data = simulate(family, 700, 2000, np.random.default_rng(4), density=0.015)
+    settings = {
+        "lasso": {},
+        "net": {"alpha": 0.5},
+        "groups": {"groups": np.arange(2000) // 3},
+        "limits": {"alpha": 0.5, "lower": np.zeros(2000), "upper": np.full(2000, 0.5)},
+    }[option]
+    model = model_for(family, nlambda=30, lambda_min_ratio=0.1, tol=1e-10, trace=True, **settings)
+    path = fit_path(replace(data, X=sparse.csc_array(data.X)), model)
+    assert max(step.working_set for step in path.trace) > 400
+    assert path.converged.all()
+    oracle = Oracle(data, model)
+    assert max(oracle.at(path, k)[1] for k in (-3, -2, -1)) < 1e-5

@@ -35,17 +35,21 @@ class Descent(Inner):
         super().__init__(sub, lam, coef)
         assert sub.family.smoothness is not None
         self._h, self._period, self._depth = sub.family.smoothness * sub.loss.v, period, depth
-        self._sweeper = Sweeper(sub, self._h)
         self._history = deque([self.eta], maxlen=depth + 1)
+        self._residual = np.empty_like(self.eta)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        sweeper = Sweeper(self.sub, self._h)
+        self._run = sweeper.prepare(self.sub.penalty, self.lam, self.coef, self._residual)
 
     def sweep(self, epochs: int) -> Floats:
         """Run some epochs, and return the predictor."""
         at_once = epochs if self.sub.family.quadratic else 1
         for _ in range(epochs // at_once):
-            before = self.sub.loss.residual(self.eta)
-            after = before.copy()
-            self._sweeper.run(self.sub.penalty, self.lam, self.coef, after, at_once)
-            self.eta = self.eta + (before - after) / self._h
+            self._residual[:] = before = self.sub.loss.residual(self.eta)
+            self._run(at_once)
+            self.eta = self.eta + (before - self._residual) / self._h
         self.epochs += epochs
         return self.eta
 
@@ -64,6 +68,7 @@ class Descent(Inner):
         old, sub = self.sub, self.sub.narrow(blocks)
         variables = old.penalty.variables(blocks)
         self.sub, self.coef = sub, np.ascontiguousarray(self.coef[:, variables])
-        self.eta, self._sweeper = sub.predictor(self.coef), Sweeper(sub, self._h)
+        self.eta = sub.predictor(self.coef)
+        self._prepare()
         if self.verdict is not None:
             self.verdict = self.verdict._replace(u=self.verdict.u[:, variables])

@@ -25,9 +25,10 @@ class NewtonDescent(Inner):
         sub, lam, coef, eta = self.sub, self.lam, self.coef, self.eta
         sweeper = Sweeper(sub, sub.loss.curvature(eta).diagonal)
         target, residual, first = coef.copy(), sub.loss.residual(eta), 0.0
+        sweep = sweeper.prepare(sub.penalty, lam, target, residual)
         for count in range(min(self._max_passes if self.epochs else 1, most)):  # a rough first one
             before = target.copy()
-            sweeper.run(sub.penalty, lam, target, residual, 1)
+            sweep()
             self.epochs += 1
             change = float((((target - before) * sweeper.squares) ** 2).sum())
             first = first or change

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -13,11 +15,9 @@ from sparseglm.engine.quadratic.support import Face, SupportNewton
 from sparseglm.engine.sweeps import scratch, sweep_terms
 from sparseglm.families import Curvature
 from sparseglm.kernels.active_set import PIVOT_FLOOR
-from sparseglm.kernels.descent import gram_sweeps
+from sparseglm.kernels.descent import gram_sweep
 from sparseglm.matrix import Columns
 from sparseglm.penalties import BlockPenalty
-
-_EPOCHS = 3
 
 
 class GramForm(SupportNewton):
@@ -42,17 +42,30 @@ class GramForm(SupportNewton):
             sums = np.bincount(rows, np.abs(G[rows, columns]))
             bound = np.maximum.reduceat(sums, penalty.starts[:-1])
         self._curvature = np.maximum(bound, 1e-300)
-        self._scratch = scratch(penalty, self.sub.width)
+        self._diagonal = G.diagonal().copy()
 
     def _start(self, residual: Floats) -> None:
         pass
 
-    def _sweep(self, penalty: BlockPenalty, lam: float) -> None:
-        at_once = _EPOCHS if penalty.shape.convex else 1
-        for _ in range(_EPOCHS // at_once):
-            terms = sweep_terms(penalty, self._curvature, self.b, lam)
-            arrays = self.gram.buffer, self.u, self.b, penalty.starts, terms, penalty.box
-            gram_sweeps(*arrays, self._scratch, at_once)
+    def _sweeps(self, penalty: BlockPenalty, lam: float) -> tuple[Callable[[], None], Floats]:
+        terms, room = sweep_terms(penalty, self._curvature, self.b, lam), scratch(penalty, self.b)
+
+        def sweep() -> None:
+            if not penalty.shape.convex:
+                terms[1] = penalty.slopes(penalty.sizes(self.b), lam)
+            gram_sweep(self.gram.buffer, self.u, self.b, penalty.starts, terms, penalty.box, room)
+
+        return sweep, self.u
+
+    def _refresh(self) -> None:
+        pass
+
+    def _patience(self) -> int:
+        # In multiplications of a sweep. LAPACK is several times faster, and Python's cost is fixed.
+        width, size = self.b.shape
+        active = np.count_nonzero(self.b.any(axis=0))
+        newton = active**3 / (10 if width == 1 else 2) + 30 * active**2 + 4e6
+        return int(newton / (width * size * active + 5e4))
 
     def _probe(self, step: Floats) -> tuple[float, Floats]:
         change = step @ self.gram.matrix

@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparseglm.arrays import Floats, Indices
-from sparseglm.engine.linalg import conjugate_gradients
+from sparseglm.engine.linalg import conjugate_gradients, inner
 from sparseglm.engine.quadratic.base import Expansion, Quadratic
+from sparseglm.engine.quadratic.momentum import glide
 from sparseglm.penalties import BlockPenalty
 
+_EPOCHS = 3  # between two Newton steps
 _MAX_ROUNDS = 50  # the Newton loop around this one judges whether more are worth making
 
 
@@ -59,13 +61,14 @@ class Face:
 
 
 class SupportNewton(Quadratic):
-    """Alternates sweeps, which always descend, with Newton steps that are kept if they descend.
+    """Sweeps, and where they are slow, Newton steps that are kept if they descend.
 
     A subclass holds the model in some form, with the coefficients `b` and the pull `u` there.
     """
 
     b: Floats
     u: Floats
+    _diagonal: Floats  # of the loss's Hessian
     #: Whether the last minimisation ran out of rounds.
     stalled = False
 
@@ -74,8 +77,16 @@ class SupportNewton(Quadratic):
         """Prepare to move from `b`, where the model has this residual."""
 
     @abstractmethod
-    def _sweep(self, penalty: BlockPenalty, lam: float) -> None:
-        """Run a few epochs of coordinate descent."""
+    def _sweeps(self, penalty: BlockPenalty, lam: float) -> tuple[Callable[[], None], Floats]:
+        """Return a function that runs an epoch, and the state besides `b` that it updates."""
+
+    @abstractmethod
+    def _refresh(self) -> None:
+        """Bring `u` up to date after sweeps."""
+
+    @abstractmethod
+    def _patience(self) -> int:
+        """Return the epochs that cost about as much as Newton's method would."""
 
     @abstractmethod
     def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
@@ -102,24 +113,39 @@ class SupportNewton(Quadratic):
         return coef, pull
 
     def _descend(self, penalty: BlockPenalty, lam: float, accuracy: float, rounds: int) -> bool:
-        for _ in range(rounds):
-            self._sweep(penalty, lam)
-            error = self._error(penalty, lam)
-            if error <= accuracy:
+        def excess() -> Floats:
+            self._refresh()
+            return self._error(penalty, self.b, self.u, lam)[None] / accuracy
+
+        for turn in range(rounds):
+            sweep, state = self._sweeps(penalty, lam)
+            if penalty.shape.convex:
+                epochs = _EPOCHS if turn else max(self._patience(), _EPOCHS)
+                error = glide(sweep, self.b, state, self._diagonal, excess, self._order, epochs)[0]
+            else:  # momentum could carry it over to another local solution
+                for _ in range(_EPOCHS):
+                    sweep()
+                error = excess()[0]
+            if error <= 1:
                 return True
-            self._newton(penalty, lam, float(np.clip(0.3 * accuracy / error, 0.03, 0.3)))
-            if self._error(penalty, lam) <= accuracy:
+            self._newton(penalty, lam, float(np.clip(0.3 / error, 0.03, 0.3)))
+            if self._error(penalty, self.b, self.u, lam) <= accuracy:
                 return True
         return False
 
-    def _error(self, penalty: BlockPenalty, lam: float) -> float:
+    @property
+    def _order(self) -> int:
+        """The power of the distance from the solution with which `_error` grows."""
+        return 2 if self.sub.gauge is None and self.sub.penalty.has_ridge else 1
+
+    def _error(self, penalty: BlockPenalty, b: Floats, u: Floats, lam: Floats | float) -> Floats:
         """Estimate what the model's inexactness adds to the certificate."""
-        sub, b, u = self.sub, self.b, self.u
+        sub = self.sub
         if sub.gauge is not None:
-            return float((penalty.violations(b, u, lam) * sub.gauge).max(initial=0.0))
+            return (penalty.violations(b, u, lam) * sub.gauge).max(axis=-1, initial=0.0)
         scale, conjugate = penalty.conjugate(b, u, lam)
-        gap = penalty.value(b, lam) + conjugate - scale * np.vdot(u, b)
-        return float(gap / sub.null_objective + (1 - scale) ** 2)
+        gap = penalty.value(b, lam) + conjugate - scale * inner(u, b)
+        return gap / sub.null_objective + (1 - scale) ** 2
 
     def _newton(self, penalty: BlockPenalty, lam: float, reduction: float) -> None:
         """Step on the support, and again at once on what is left if zeros cut the step short."""

@@ -20,7 +20,6 @@ from sparseglm.engine.solvers.base import Solutions, Solver, Start
 
 _SPAN = 0.7  # a stretch of the path ends at this share of the lambda where it began
 _MARGIN = 0.1  # a block joins when its pull is expected within this share of its level
-_STRIDE = 1  # lambdas that are solved side by side
 _SMALL = 64  # variables up to which all are worked on
 _BATCH = 2**21  # the most entries in an array with a row for each lambda
 _REMEMBERED = 9  # solutions
@@ -124,7 +123,7 @@ class _Walk:
         if self._exact:
             return self.newton.solve(lambdas, self._coef[-1:])
         sub, known, coef, parts = self.newton.sub, self._lambdas, self._coef, []
-        stride = _STRIDE if self.newton.form is ActiveSet else 1
+        stride = self.newton.stride
         for top in range(0, len(lambdas), stride):
             lams, guess = lambdas[top : top + stride], coef[-1:]
             if sub.penalty.shape.convex:
@@ -215,12 +214,11 @@ class _Walk:
             solved.steps[0] += steps
 
     def _solve_again(self, solved: Iterates) -> Iterates:
-        if self.newton.form is ActiveSet:
-            return self.newton.solve(
-                solved.lambdas, solved.coef[-1:] if self._exact else solved.coef
-            )
-        starts = zip(solved.lambdas[:, None], solved.coef[:, None], strict=True)
-        return Iterates.join([self.newton.solve(lam, coef) for lam, coef in starts])
+        if self._exact:
+            return self.newton.solve(solved.lambdas, solved.coef[-1:])
+        stride = self.newton.stride
+        parts = (solved[top : top + stride] for top in range(0, len(solved.lambdas), stride))
+        return Iterates.join([self.newton.solve(part.lambdas, part.coef) for part in parts])
 
     def _admit(self, pull: Floats, lambdas: Floats) -> None:
         """Add the blocks that are past their level at some lambda, and then those close to it."""
