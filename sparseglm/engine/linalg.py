@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,7 +12,8 @@ from sparseglm.arrays import Floats
 
 def inner(a: Floats, b: Floats) -> Floats:
     """Return the dot product over the last two axes."""
-    return np.vecdot(a, b).sum(axis=-1)
+    rows = np.vecdot(a, b)
+    return rows[..., 0] if rows.shape[-1] == 1 else rows.sum(axis=-1)
 
 
 def cholesky(matrix: Floats) -> Floats | None:
@@ -59,13 +60,13 @@ def conjugate_gradients(
     return x
 
 
-def extrapolation_weights(iterates: Sequence[Floats]) -> Floats | None:
-    """Return weights for all iterates but the first whose mean estimates their limit.
+def extrapolation_weights(iterates: Floats) -> Floats | None:
+    """Return weights for all iterates (rows) but the first whose mean estimates their limit.
 
     They sum to 1 and give the shortest combination of the differences, which is exact for a
     linear recurrence of low order (Massias, Gramfort and Salmon 2018, Definition 1).
     """
-    steps = np.diff(np.reshape(iterates, (len(iterates), -1)), axis=0)
+    steps = iterates[1:] - iterates[:-1]
     gram = steps @ steps.T
     gram.flat[:: len(gram) + 1] *= 1 + 1e-13
     factor = cholesky(gram)

@@ -103,7 +103,7 @@ class ProxNewton:
         X, penalty = self.sub.X, self.sub.penalty
         simple = penalty.single and self.sub.width == 1 and penalty.shape.convex
         # Once the Gram matrix is much larger than the columns, a sweep over them is the cheaper.
-        share = 1 if penalty.shape.convex and not simple else 8
+        share = 1 if penalty.shape.convex and not simple and self.sub.width < 4 else 8
         cheap = X.size <= 400 or X.size**2 <= share * X.entries
         if X.size > _LARGEST_GRAM or not (cheap or self._stalled):
             return ResidualForm

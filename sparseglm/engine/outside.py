@@ -43,7 +43,7 @@ def check(problem: Problem, inside: Indices, solved: Iterates, suspects: Mask | 
         wider, own = penalty.take(both), u[..., penalty.variables(both)][rows]
         coef, lambdas = padded(solved.coef[rows], own.shape[-1]), solved.lambdas[rows]
         if among.gauge is None:
-            value = problem.dual_value(wider, solved.theta[rows], own, coef, lambdas)[1]
+            value = problem.dual_value(wider, solved.theta[rows], own, coef, lambdas).value
             extended = problem.gap(solved.objective[rows], np.fmax(value, 0))
         else:
             violations = wider.violations(coef, own, lambdas) * among.gauge[both]

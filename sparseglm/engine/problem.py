@@ -11,7 +11,7 @@ than a lasso penalty can hold.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -66,7 +66,7 @@ class Problem:
     def restrict(self, blocks: Indices, X: Columns | None = None) -> Subproblem:
         """Return the problem with all other blocks held at zero. `X` spares taking the columns."""
         variables = self.penalty.variables(blocks)
-        shared = {field.name: getattr(self, field.name) for field in fields(Problem)}
+        shared = {name: getattr(self, name) for name in Problem.__annotations__}
         shared.update(
             X=self.X.take(variables) if X is None else X,
             penalty=self.penalty.take(blocks),
@@ -80,7 +80,7 @@ class Problem:
         assert self.gauge is not None
         return (self.penalty.violations(coef, u, lam) * self.gauge).max(axis=-1, initial=0.0)
 
-    def gap(self, objective: Floats, dual_value: Floats) -> Floats:
+    def gap(self, objective: Floats | float, dual_value: Floats | float) -> Floats:
         """Return the relative duality gap, rounded up."""
         rounding = 8 * EPS * (objective + self.null_objective) + self.loss.rounding
         return (np.maximum(objective - dual_value, 0) + rounding) / self.null_objective
@@ -99,53 +99,68 @@ class Problem:
         `coef` and `eta` are the primal point that it belongs with. Pass u = X'theta if it is known.
         """
         if u is None:
-            theta = theta.copy()
-            for k, lam in enumerate(lams):
-                if self.penalty.limits is None:  # limits need u to say which variables are free
-                    theta[k] = self._orthogonal(theta[k], coef[k], eta[k], lam, None)
+            # Limits need u to say which variables are free.
+            if self.penalty.limits is None and self._has_free(lams):
+                points = zip(theta, coef, eta, lams, strict=True)
+                theta = np.array([self._orthogonal(*point, None) for point in points])
             u = self.X.correlate(theta)
         point = self._scaled(theta, u, coef, lams)
+        if 0 < point.value.min() <= point.value.max() < np.inf:
+            return point
         for k in np.flatnonzero(~np.isfinite(point.value)).tolist():
-            # Rows outside the domain take the residual itself, which is always inside.
-            inside = np.isfinite(self.loss.conjugate(theta[k])).all(axis=0)
-            mended = np.where(inside, theta[k], self.loss.residual(eta[k]))
-            mended = self._orthogonal(mended, coef[k], eta[k], lams[k], u[k])[None]
-            for shortfall in 10.0 ** np.arange(-14, 0):  # the domain is convex, and holds 0
-                if np.isfinite(self.loss.conjugate(mended)).all():
-                    break
-                mended = mended * (1 - shortfall)
+            mended = self._mended(theta[k], coef[k], eta[k], lams[k], u[k])[None]
             again = self._scaled(mended, self.X.correlate(mended), coef[k, None], lams[k, None])
             point.theta[k], point.u[k], point.value[k] = (part[0] for part in again)
         useless = ~(point.value > 0)  # theta = 0 is always feasible, and its D is 0
-        if useless.any():
-            point.value[useless] = 0.0
-            point.theta[useless] = point.u[useless] = 0.0
+        point.value[useless] = 0.0
+        point.theta[useless] = point.u[useless] = 0.0
         return point
 
     def dual_value(
         self, penalty: BlockPenalty, theta: Floats, u: Floats, coef: Floats, lams: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the scale that makes theta feasible for a penalty's blocks, and D there."""
+    ) -> Dual:
+        """Scale theta until it is feasible for a penalty's blocks."""
         scale, conjugate = penalty.conjugate(coef, u, lams)
-        theta = theta * scale[:, None, None]
-        value = -self.loss.conjugate(theta).sum(axis=(1, 2)) - inner(theta, self.offset) - conjugate
-        return scale, value
+        scale = scale[:, None, None]
+        theta = theta * scale
+        value = -(self.loss.conjugate(theta) + inner(theta, self.offset) + conjugate)
+        return Dual(theta, u * scale, value)
+
+    def _has_free(self, lams: Floats) -> bool:
+        return len(self._free_blocks) > 0 or np.count_nonzero(lams) < len(lams)
 
     def _scaled(self, theta: Floats, u: Floats, coef: Floats, lams: Floats) -> Dual:
-        scale, value = self.dual_value(self.penalty, theta, u, coef, lams)
+        point, penalty = self.dual_value(self.penalty, theta, u, coef, lams), self.penalty
         if self.gram_error:
-            value -= self.gram_error * (self.penalty.sizes(coef) @ self.norms) ** 2
-        if self.penalty.free.any() or not lams.all():
-            pull = self.penalty.sizes(self.penalty.unopposed(coef, u, lams))
-            free = self.penalty.free | (lams == 0)[:, None]
-            length = np.sqrt(inner(theta, theta / self.loss.v))
-            value[(pull * free > _ORTHOGONAL * length[:, None] * self.norms).any(axis=1)] = -np.inf
-        scale = scale[:, None, None]
-        return Dual(theta * scale, u * scale, value)
+            point.value[:] -= self.gram_error * (penalty.sizes(coef) @ self.norms) ** 2
+        if self._has_free(lams):
+            pull = penalty.sizes(penalty.unopposed(coef, u, lams)) * self._per_norm
+            worst = np.where(lams[:, None] == 0, pull, pull * penalty.free).max(axis=1)
+            point.value[worst**2 > _ORTHOGONAL**2 * inner(theta, theta / self.loss.v)] = -np.inf
+        return point
+
+    def _mended(self, theta: Floats, coef: Floats, eta: Floats, lam: float, u: Floats) -> Floats:
+        """Return a point near theta that is in the loss's domain, and orthogonal where it must."""
+        # Rows outside the domain take the residual itself, which is always inside.
+        theta = np.where(self.loss.admits(theta), theta, self.loss.residual(eta))
+        theta = self._orthogonal(theta, coef, eta, lam, u)
+        for power in range(-14, 0):  # the domain is convex, and holds 0
+            if self.loss.admits(theta).all():
+                break
+            theta = theta * (1 - 10.0**power)
+        return theta
+
+    @cached_property
+    def _per_norm(self) -> Floats:
+        return 1 / np.where(self.norms > 0, self.norms, np.inf)
+
+    @cached_property
+    def _free_blocks(self) -> Indices:
+        return self.penalty.unpenalised[self.norms[self.penalty.unpenalised] > 0]
 
     @cached_property
     def _free(self) -> Subproblem:
-        return self.restrict(np.flatnonzero(self.penalty.free & (self.norms > 0)))
+        return self.restrict(self._free_blocks)
 
     def _orthogonal(
         self, theta: Floats, coef: Floats, eta: Floats, lam: float, u: Floats | None
@@ -160,6 +175,8 @@ class Problem:
             u = u[:, free.variables]
             loose = 1.0 * (free.penalty.unopposed(coef, u, lam) == u)
         diagonal = np.maximum(free.X.squares(curvature.diagonal), 1e-300)
+        if coef.size == 1 and not curvature.coupled:  # the intercept alone
+            return theta - curvature.apply(free.X.dot(free.X.correlate(theta) * loose / diagonal))
         for _ in range(2):  # the second pass clears the rounding of the first
             pull = free.X.correlate(theta) * loose
             allowed = _ORTHOGONAL / 10 * np.sqrt(inner(theta, theta / self.loss.v))

@@ -38,7 +38,11 @@ class Loss(ABC):
         """Return the Hessian of `value` at one linear predictor."""
 
     def conjugate(self, theta: Floats) -> Floats:
-        """Return each row's part of sup(-theta . eta - value(eta)): not finite off its domain."""
+        """Return sup(-theta . eta - value(eta)), which is not finite off its domain."""
+        raise NotImplementedError
+
+    def admits(self, theta: Floats) -> Mask:
+        """Return which rows of one theta are in that domain."""
         raise NotImplementedError
 
 
@@ -140,8 +144,12 @@ class RowLoss(Loss):
         self._floor = float((self._saturated @ v).sum())
         self.rounding = 1e-15 * float((np.abs(self._saturated) @ v).sum())
 
+    def _total(self, terms: Floats) -> Floats:
+        sums = terms @ self.v
+        return sums[..., 0] if sums.shape[-1] == 1 else sums.sum(axis=-1)
+
     def value(self, eta: Floats) -> Floats:
-        return (self.family.loss(self.y, eta) @ self.v).sum(axis=-1) - self._floor
+        return self._total(self.family.loss(self.y, eta)) - self._floor
 
     def residual(self, eta: Floats) -> Floats:
         return self.family.residual(self.y, eta) * self.v
@@ -150,7 +158,10 @@ class RowLoss(Loss):
         return Curvature(self.family.curvature(self.y, eta[:1])[0] * self.v)
 
     def conjugate(self, theta: Floats) -> Floats:
-        return (self.family.conjugate(self.y, theta / self.v) + self._saturated) * self.v
+        return self._total(self.family.conjugate(self.y, theta / self.v)) + self._floor
+
+    def admits(self, theta: Floats) -> Mask:
+        return np.isfinite(self.family.conjugate(self.y, theta / self.v)).all(axis=0, keepdims=True)
 
 
 def x_log_x(x: Floats) -> Floats:

@@ -69,10 +69,15 @@ def gram_sweep(
     terms: Floats,
     limits: Floats,
     y: Floats,
+    begin: int,
+    end: int,
 ) -> None:
-    """Sweep over the blocks, and keep u up to date through the Hessian G. `y` is scratch."""
-    width, k = b.shape
-    for g in range(len(starts) - 1):
+    """Sweep over the blocks begin:end, and keep their u up to date through the Hessian G.
+
+    `y` is scratch.
+    """
+    width, others = len(b), range(np.uint64(starts[begin]), np.uint64(starts[end]))
+    for g in range(begin, end):
         first, size = starts[g], starts[g + 1] - starts[g]
         curvature, level, stiffness = terms[0, g], terms[1, g], terms[0, g] + terms[2, g]
         for t in range(width):
@@ -88,7 +93,7 @@ def gram_sweep(
                 change = y[t, c] - b[t, j]
                 if change != 0.0:
                     b[t, j] = y[t, c]
-                    for other in range(k):
+                    for other in others:
                         u[t, other] -= change * G[j, other]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,15 @@ class BlockPenalty:
     def free(self) -> Mask:
         """Which blocks have no penalty."""
         return (self.l1 == 0) & (self.l2 == 0)
+
+    @cached_property
+    def unpenalised(self) -> Indices:
+        """The positions of those blocks."""
+        return np.flatnonzero(self.free)
+
+    @cached_property
+    def _per_level(self) -> Floats:
+        return 1 / np.where(self.l1 > 0, self.l1, np.inf)
 
     @cached_property
     def has_ridge(self) -> bool:
@@ -96,7 +106,10 @@ class BlockPenalty:
     def value(self, coef: Floats, lam: Floats | float) -> Floats:
         """Return the penalty."""
         t = self.sizes(coef)
-        value = self.shape.value(t, np.multiply.outer(lam, self.l1)).sum(axis=-1)
+        if self.shape.convex:
+            value = (t @ self.l1) * lam
+        else:
+            value = self.shape.value(t, np.multiply.outer(lam, self.l1)).sum(axis=-1)
         return value + lam * ((t * t) @ self.l2) / 2 if self.has_ridge else value
 
     def slopes(self, t: Floats, lam: Floats | float) -> Floats:
@@ -131,15 +144,19 @@ class BlockPenalty:
         """
         inside = self.unopposed(coef, u, lam)
         pull = self.sizes(inside)
-        level, ridge = np.multiply.outer(lam, self.l1), np.multiply.outer(lam, self.l2)
-        free = level + ridge == 0
-        value = (pull * self.sizes(coef) * free).sum(axis=-1) if free.any() else 0.0
+        value: Any = 0.0
+        if len(free := self.unpenalised):
+            value = np.vecdot(pull[..., free], self.sizes(coef)[..., free])
+        if np.count_nonzero(lam) < np.size(lam):  # at lambda = 0 no block has a penalty
+            value = np.where(lam, value, np.vecdot(pull, self.sizes(coef)))
+            lam = np.where(lam, lam, np.inf)
         if self.limits is not None:
             value = value + ((u - inside) * coef).sum(axis=(-2, -1))
         if self.has_ridge:
-            excess = np.maximum(pull - level, 0) ** 2 / np.where(free, np.inf, 2 * ridge)
-            return np.ones(pull.shape[:-1]), value + excess.sum(axis=-1)
-        scale = 1 / (pull / np.where(free, np.inf, level)).max(axis=-1, initial=1.0)
+            excess = np.fmax(pull - np.multiply.outer(lam, self.l1), 0) ** 2
+            excess = excess @ (1 / np.where(self.free, np.inf, 2 * self.l2)) / lam
+            return np.ones(pull.shape[:-1]), value + excess
+        scale = 1 / np.maximum((pull * self._per_level).max(axis=-1, initial=0.0) / lam, 1)
         return scale, scale * value
 
     def prox(self, z: Floats, lam: float, step: Floats) -> Floats:

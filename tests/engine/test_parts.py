@@ -126,9 +126,9 @@ def test_a_penalty_agrees_with_its_definition_and_its_prox_with_a_search(name):
 def test_extrapolation_finds_the_limit_of_a_linear_recurrence():
     rng = np.random.default_rng(0)
     limit, modes = rng.normal(size=20), rng.normal(size=(3, 20))
-    iterates = [limit + np.array([0.9, 0.7, 0.4]) ** k @ modes for k in range(6)]
+    iterates = np.array([limit + np.array([0.9, 0.7, 0.4]) ** k @ modes for k in range(6)])
     np.testing.assert_allclose(extrapolation_weights(iterates) @ iterates[1:], limit, atol=1e-5)
-    assert extrapolation_weights([limit] * 6) is None
+    assert extrapolation_weights(np.array([limit] * 6)) is None
 
 
 def test_conjugate_gradients_solves_a_positive_definite_system():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseglm.arrays import Floats
-from sparseglm.engine.problem import Dual, Problem, Subproblem
+from sparseglm.engine.problem import Problem, Subproblem
 
 
 class Verdict(NamedTuple):
@@ -20,6 +20,7 @@ class Verdict(NamedTuple):
     certificate: float
     theta: Floats
     u: Floats
+    dual: float = -np.inf  # the dual objective at theta
 
 
 def judge(
@@ -28,24 +29,32 @@ def judge(
     coef: Floats,
     eta: Floats,
     guesses: Sequence[Floats] = (),
-    known: Verdict | None = None,
+    *,
+    best: Verdict | None = None,
+    same: Verdict | None = None,
 ) -> Verdict:
-    """Certify a point by the best dual point among its residual, `guesses` and a `known` one."""
-    loss, residual = float(problem.loss.value(eta)), problem.loss.residual(eta)
+    """Certify a point by the best dual point among its residual, `guesses` and the `best` so far.
+
+    The verdict on the `same` point at another lambda spares the products with X.
+    """
+    loss = float(problem.loss.value(eta))
     objective = loss + float(problem.penalty.value(coef, lam))
+    if same is None:
+        thetas, us = np.array([problem.loss.residual(eta), *guesses]), None
+    else:
+        thetas, us = same.theta[None], same.u[None]
     if problem.gauge is not None:
-        u = problem.X.correlate(residual)
-        return Verdict(loss, objective, float(problem.stationarity(coef, u, lam)), residual, u)
+        u = problem.X.correlate(thetas[0]) if us is None else us[0]
+        return Verdict(loss, objective, float(problem.stationarity(coef, u, lam)), thetas[0], u)
 
-    def duals(thetas: Floats, u: Floats | None = None) -> Dual:
-        coefs, etas = (np.broadcast_to(a, (len(thetas), *a.shape)) for a in (coef, eta))
-        return problem.dual(thetas, coefs, etas, np.full(len(thetas), lam), u=u)
-
-    candidates = list(zip(*duals(np.array([residual, *guesses])), strict=True))
-    if known is not None:
-        candidates += zip(*duals(known.theta[None], known.u[None]), strict=True)
-    theta, u, value = max(candidates, key=lambda candidate: candidate[2])
-    return Verdict(loss, objective, float(problem.gap(np.array(objective), value)), theta, u)
+    count = len(thetas)
+    coefs, etas = (a[None].repeat(count, axis=0) for a in (coef, eta))
+    dual = problem.dual(thetas, coefs, etas, np.full(count, lam), u=us)
+    k = dual.value.argmax()
+    theta, u, value = dual.theta[k], dual.u[k], float(dual.value[k])
+    if best is not None and best.dual > value:
+        theta, u, value = best.theta, best.u, best.dual
+    return Verdict(loss, objective, float(problem.gap(objective, value)), theta, u, value)
 
 
 class Inner(ABC):
@@ -69,7 +78,7 @@ class Inner(ABC):
         """Improve the iterate, and certify it on the working set."""
         self._advance(most)
         guesses = self._guesses() if self.sub.gauge is None else []
-        self.verdict = judge(self.sub, self.lam, self.coef, self.eta, guesses, self.verdict)
+        self.verdict = judge(self.sub, self.lam, self.coef, self.eta, guesses, best=self.verdict)
         return self.verdict
 
     def solve(self, tol: float, max_epochs: int, after_step: Callable[[], object]) -> Verdict:

@@ -16,10 +16,11 @@ from sparseglm.engine.sweeps import Sweeper
 
 def extrapolated_residual(sub: Subproblem, etas: Sequence[Floats]) -> list[Floats]:
     """Return the residual at the limit that successive predictors point to, if they do."""
-    weights = extrapolation_weights(etas)
+    iterates = np.array(etas).reshape(len(etas), -1)
+    weights = extrapolation_weights(iterates)
     if weights is None:
         return []
-    return [sub.loss.residual(np.tensordot(weights, list(etas)[1:], axes=1))]
+    return [sub.loss.residual((weights @ iterates[1:]).reshape(etas[0].shape))]
 
 
 class Descent(Inner):

@@ -19,6 +19,8 @@ from sparseglm.kernels.descent import gram_sweep
 from sparseglm.matrix import Columns
 from sparseglm.penalties import BlockPenalty
 
+_RUN = 64  # blocks
+
 
 class GramForm(SupportNewton):
     """For groups, several responses and concave penalties, while the Gram matrix is affordable."""
@@ -50,10 +52,24 @@ class GramForm(SupportNewton):
     def _sweeps(self, penalty: BlockPenalty, lam: float) -> tuple[Callable[[], None], Floats]:
         terms, room = sweep_terms(penalty, self._curvature, self.b, lam), scratch(penalty, self.b)
 
+        b, u, G, blocks = self.b, self.u, self.gram.matrix, len(penalty.counts)
+        arrays = self.gram.buffer, u, b, penalty.starts, terms, penalty.box, room
+
         def sweep() -> None:
             if not penalty.shape.convex:
-                terms[1] = penalty.slopes(penalty.sizes(self.b), lam)
-            gram_sweep(self.gram.buffer, self.u, self.b, penalty.starts, terms, penalty.box, room)
+                terms[1] = penalty.slopes(penalty.sizes(b), lam)
+            if len(b) < 4 or blocks <= 2 * _RUN:
+                gram_sweep(*arrays, 0, blocks)
+                return
+            # With several responses, a run of blocks tells the others in one matrix product.
+            for begin in range(0, blocks, _RUN):
+                end = min(begin + _RUN, blocks)
+                own = slice(penalty.starts[begin], penalty.starts[end])
+                before, pull = b[:, own].copy(), u[:, own].copy()
+                gram_sweep(*arrays, begin, end)
+                u[:, own], step = pull, b[:, own] - before
+                moved = np.flatnonzero(step.any(axis=0))
+                u[:] -= step[:, moved] @ G[own][moved]
 
         return sweep, self.u
 
@@ -65,7 +81,7 @@ class GramForm(SupportNewton):
         width, size = self.b.shape
         active = np.count_nonzero(self.b.any(axis=0))
         newton = active**3 / (10 if width == 1 else 2) + 30 * active**2 + 4e6
-        return int(newton / (width * size * active + 5e4))
+        return int(newton / (width * size * active / min(width, 4) + 5e4))
 
     def _probe(self, step: Floats) -> tuple[float, Floats]:
         change = step @ self.gram.matrix

@@ -106,7 +106,10 @@ class Sequential(Solver):
         run = Run(problem, start, control)
         for lam in lambdas:
             run.lam, run.epochs = float(lam), 0
-            run.accept(run.judge(guesses=[run.verdict.theta]))
+            if run.verdict.u.shape == run.coef.shape:  # the last verdict saw every block
+                run.accept(judge(problem, run.lam, run.coef, run.eta, same=run.verdict))
+            else:
+                run.accept(run.judge(guesses=[run.verdict.theta]))
             if not run.finished:
                 self._solve(run)
             blocks = np.flatnonzero(run.in_use)
