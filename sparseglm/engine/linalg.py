@@ -30,6 +30,17 @@ def cholesky_solve(factor: Floats, rows: Floats) -> Floats:
     return lapack.dpotrs(factor.T, rows.T, lower=True)[0].T
 
 
+def square_root(gram: Floats) -> Floats:
+    """Return an L with L L' = gram, which has as many columns as that has rank (at least one)."""
+    scale = np.sqrt(np.maximum(gram.diagonal(), 0))
+    unit = 1 / np.where(scale > 0, scale, np.inf)
+    floor = 4 * np.finfo(float).eps
+    factor, pivots, rank, _ = lapack.dpstrf(gram * np.outer(unit, unit), tol=floor, lower=True)
+    root = np.zeros((len(gram), max(rank, 1)))
+    root[pivots - 1, :rank] = np.tril(factor)[:, :rank]
+    return root * scale[:, None]
+
+
 def conjugate_gradients(
     times: Callable[[Floats], Floats],
     rhs: Floats,

@@ -127,7 +127,7 @@ class Problem:
         return Dual(theta, u * scale, value)
 
     def _has_free(self, lams: Floats) -> bool:
-        return len(self._free_blocks) > 0 or np.count_nonzero(lams) < len(lams)
+        return len(self._free_blocks) > 0 or int(np.count_nonzero(lams)) < len(lams)
 
     def _scaled(self, theta: Floats, u: Floats, coef: Floats, lams: Floats) -> Dual:
         point, penalty = self.dual_value(self.penalty, theta, u, coef, lams), self.penalty

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sparseglm.arrays import Floats, Indices
+from sparseglm.engine.linalg import square_root
 from sparseglm.engine.problem import EPS, Problem
 from sparseglm.matrix import DenseColumns, Matrix
 from sparseglm.matrix.dense import Dense
@@ -32,14 +32,9 @@ def fewer_rows(problem: Problem, y: Floats) -> Problem:
         return problem
     if X.rows * X.size < 20_000:
         return problem
-    gram = X.gram_with(problem.loss.v, y)
-    scale = np.sqrt(np.maximum(gram.diagonal(), 0))
-    unit = 1 / np.where(scale > 0, scale, np.inf)
-    factor, pivots, rank, _ = lapack.dpstrf(gram * np.outer(unit, unit), tol=4 * EPS, lower=True)
-    rows = max(rank, 1)
-    root = np.zeros((len(gram), rows))
-    root[pivots - 1, :rank] = np.tril(factor)[:, :rank]
-    root *= scale[:, None] * np.sqrt(rows)
+    root = square_root(X.gram_with(problem.loss.v, y))
+    rows = root.shape[1]
+    root *= np.sqrt(rows)
     return replace(
         problem,
         X=_Root(root[: X.size], X),

@@ -161,7 +161,7 @@ class RowLoss(Loss):
         return self._total(self.family.conjugate(self.y, theta / self.v)) + self._floor
 
     def admits(self, theta: Floats) -> Mask:
-        return np.isfinite(self.family.conjugate(self.y, theta / self.v)).all(axis=0, keepdims=True)
+        return np.isfinite(self.family.conjugate(self.y, theta / self.v).sum(axis=0))
 
 
 def x_log_x(x: Floats) -> Floats:
