@@ -112,9 +112,12 @@ class ProxNewton:
     @property
     def stride(self) -> int:
         """How many lambdas are best solved side by side."""
-        if self.form is ResidualForm:
+        X, form = self.sub.X, self.form
+        if form is ResidualForm:
             return LANES if side_by_side(self.sub) else 1
-        return 1
+        # They share Python's overhead and the passes over X, but from afar each takes more steps.
+        shared, own = 250_000 + X.entries, 25 * self.sub.offset.size + X.size**2 / 2
+        return LANES if form is ActiveSet and 7 * own < shared else 1
 
     def _rebuilding_pays(self) -> bool:
         """Rebuild the Hessian once the extra steps have cost as much as that would."""
@@ -144,7 +147,10 @@ class ProxNewton:
                 )
                 self._wasted = 0.0
             penalty = _tangent(sub.penalty, at.coef[0], lams[0]) if tangent else sub.penalty
-            target, u = self._model.minimise(penalty, at, lams, accuracy, self.control.max_iter)
+            # A first step from afar, with one Hessian for several lambdas, is seldom the last.
+            rough = count == 1 and len(lams) > 1 and not sub.family.quadratic
+            goal = accuracy**0.5 if rough else accuracy
+            target, u = self._model.minimise(penalty, at, lams, goal, self.control.max_iter)
             move = sub.X.dot(target - at.coef)
             now, new_eta, new_at = self._certify(lams, target, eta + move, at, move, u)
             now.steps += count

@@ -41,7 +41,7 @@ def _shrink(
     inward = root(inward)
     s = if_above(inward, level, (1.0 - level / inward) / stiffness, 0.0)
     below = 0.0 * s
-    for _ in range(60 if bounded and nonzero(s) else 0):
+    for _ in range(60 if bounded and size * len(y) > 1 and nonzero(s) else 0):
         middle, total = (below + s) / 2.0, 0.0
         for t in range(len(y)):
             for c in range(size):
@@ -97,6 +97,42 @@ def gram_sweep(
                         u[t, other] -= change * G[j, other]
 
 
+@helper
+def _dot(
+    data: Floats, indices: np.ndarray | None, start: int, stop: int, r: Floats, own: int
+) -> float:
+    """Return a column's product with r[own]."""
+    total = 0.0
+    if indices is None:
+        for i in range(np.uint64(stop - start)):
+            total += data[start + i] * r[own, i]
+    else:
+        for at in range(start, stop):
+            total += data[at] * r[own, indices[at]]
+    return total
+
+
+@helper
+def _subtract(
+    data: Floats,
+    indices: np.ndarray | None,
+    start: int,
+    stop: int,
+    r: Floats,
+    own: int,
+    h: Floats,
+    times: float,
+) -> None:
+    """Take a multiple of a column, weighted by h, from r[own]."""
+    row = own if len(h) > 1 else np.uint64(0)
+    if indices is None:
+        for i in range(np.uint64(stop - start)):
+            r[own, i] -= times * (h[row, i] * data[start + i])
+    else:
+        for at in range(start, stop):
+            r[own, indices[at]] -= times * (h[row, indices[at]] * data[at])
+
+
 @kernel
 def residual_sweeps(
     data: Floats,
@@ -127,52 +163,49 @@ def residual_sweeps(
     """
     r, b, y, sums = numbers(residual), numbers(coef), numbers(scratch), numbers(totals)
     width, n, times = len(b), r.shape[1], numbers(scale)[0]
-    if indices is not None:
-        for out in range(len(r)):
-            whole = 0.0 * times
-            for point in range(n):
-                whole += r[out, point]
-            sums[0, out], sums[1, out] = 0.0 * times, whole
-    for _ in range(epochs):
+    for out in range(len(r)):
+        whole = 0.0 * times
+        for point in range(0 if indices is None else n):
+            whole += r[out, point]
+        sums[0, out], sums[1, out] = 0.0 * times, whole
+
+    # Short columns would be slowed several times by the loops over blocks and responses.
+    plain, only = len(r) == 1 and len(starts) == len(shift) + 1, np.uint64(0)
+    for _ in range(epochs if plain else 0):
+        owed, whole = sums[0, 0], sums[1, 0]
+        for j in range(len(shift)):
+            start, stop, curvature, old = spans[j, 0], spans[j, 1], terms[0, j], b[0, j]
+            pull = _dot(data, indices, start, stop, r, only) + curvature * old
+            pull += owed * h_dot[j] - shift[j] * whole
+            stiffness, level = curvature + terms[2, j] * times, terms[1, j] * times
+            b[0, j] = new = _shrink_one(pull, stiffness, level, limits[0, j], limits[1, j])
+            if nonzero(new - old):
+                _subtract(data, indices, start, stop, r, only, h, new - old)
+                owed += (new - old) * shift[j]
+                whole -= (new - old) * (h_dot[j] - shift[j] * h_sums[0])
+        sums[0, 0], sums[1, 0] = owed, whole
+
+    for _ in range(0 if plain else epochs):
         for g in range(len(starts) - 1):
-            first, last = np.uint64(starts[g]), np.uint64(starts[g + 1])
-            curvature, level = terms[0, g], terms[1, g] * times
-            stiffness = curvature + terms[2, g] * times
-            for j in range(first, last):
-                start, stop = spans[j, 0], spans[j, 1]
+            first, size, curvature = starts[g], starts[g + 1] - starts[g], terms[0, g]
+            for c in range(size):
+                k = np.uint64(first + c)
                 for t in range(width):
-                    own = np.uint64(classes[j] + t)
-                    total = curvature * b[t, j]
-                    if indices is None:
-                        for i in range(np.uint64(stop - start)):
-                            total += data[start + np.uint64(i)] * r[own, i]
-                    else:
-                        for at in range(start, stop):
-                            total += data[at] * r[own, indices[at]]
-                        total += sums[0, own] * h_dot[j] - shift[j] * sums[1, own]
-                    y[t, j - first] = total
-            size = starts[g + 1] - starts[g]
-            if width * size == 1:
-                y[0, 0] = _shrink_one(y[0, 0], stiffness, level, limits[0, first], limits[1, first])
-            else:
-                _shrink(y, size, stiffness, level, limits, starts[g])
-            for j in range(first, last):
-                start, stop = spans[j, 0], spans[j, 1]
-                row = np.uint64(classes[j] if len(h) > 1 else 0)
+                    own = np.uint64(classes[k] + t)
+                    pull = _dot(data, indices, spans[k, 0], spans[k, 1], r, own)
+                    pull += sums[0, own] * h_dot[k] - shift[k] * sums[1, own]
+                    y[t, c] = curvature * b[t, k] + pull
+            _shrink(y, size, curvature + terms[2, g] * times, terms[1, g] * times, limits, first)
+            for c in range(size):
+                k = np.uint64(first + c)
                 for t in range(width):
-                    change = y[t, j - first] - b[t, j]
-                    if not nonzero(change):
-                        continue
-                    b[t, j] = y[t, j - first]
-                    own = np.uint64(classes[j] + t)
-                    if indices is None:
-                        for i in range(np.uint64(stop - start)):
-                            r[own, i] -= change * (h[row, i] * data[start + np.uint64(i)])
-                    else:
-                        for at in range(start, stop):
-                            r[own, indices[at]] -= change * (h[row, indices[at]] * data[at])
-                        sums[0, own] += change * shift[j]
-                        sums[1, own] -= change * (h_dot[j] - shift[j] * h_sums[own])
+                    own, change = np.uint64(classes[k] + t), y[t, c] - b[t, k]
+                    if nonzero(change):
+                        b[t, k] = y[t, c]
+                        _subtract(data, indices, spans[k, 0], spans[k, 1], r, own, h, change)
+                        sums[0, own] += change * shift[k]
+                        sums[1, own] -= change * (h_dot[k] - shift[k] * h_sums[own])
+
     if indices is not None:
         for out in range(len(r)):
             source, owed = out if len(h) > 1 else 0, sums[0, out]

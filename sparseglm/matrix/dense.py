@@ -68,7 +68,7 @@ class DenseColumns(Columns):
         return _correlate(flat(r), self.values.T).reshape(*r.shape[:-1], self.size)
 
     def dot(self, coef: Floats) -> Floats:
-        return (flat(coef) @ self.values).reshape(*coef.shape[:-1], self.rows)
+        return _correlate(flat(coef), self.values).reshape(*coef.shape[:-1], self.rows)
 
     def take(self, variables: Indices) -> DenseColumns:
         return DenseColumns(self.values[variables])

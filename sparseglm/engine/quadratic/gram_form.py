@@ -90,6 +90,9 @@ class GramForm(SupportNewton):
     def _commit(self, change: Floats) -> None:
         self.u -= change
 
+    def _along(self, own: BlockPenalty, variables: Indices, e: Floats) -> Floats:
+        return _block_sums(own, self.gram.block(variables) * (e.T @ e))
+
     def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
         G = self.gram.block(face.variables)
         if face.loose is not None and len(rhs) > 1:  # each response has its own loose variables
@@ -114,6 +117,12 @@ def _pairs(penalty: BlockPenalty) -> tuple[Indices, Indices]:
     return np.repeat(np.arange(len(owner)), penalty.counts[owner]), penalty.variables(owner)
 
 
+def _block_sums(penalty: BlockPenalty, matrix: Floats) -> Floats:
+    for axis in () if penalty.single else (0, 1):
+        matrix = np.add.reduceat(matrix, penalty.starts[:-1], axis=axis)
+    return matrix
+
+
 def _woodbury(K: Floats, radial: Floats, penalty: BlockPenalty, rhs: Floats) -> Floats | None:
     """Solve (K for every response, less radial radial' for every block) d = rhs.
 
@@ -124,10 +133,7 @@ def _woodbury(K: Floats, radial: Floats, penalty: BlockPenalty, rhs: Floats) -> 
     upper = np.triu(lapack.dpotri(K.T, lower=True, overwrite_c=True)[0].T)
     inverse = upper + upper.T
     inverse.flat[:: len(K) + 1] /= 2
-    capacity = -(radial.T @ radial) * inverse
-    if not penalty.single:
-        for axis in (0, 1):
-            capacity = np.add.reduceat(capacity, penalty.starts[:-1], axis=axis)
+    capacity = _block_sums(penalty, -(radial.T @ radial) * inverse)
     capacity.flat[:: len(capacity) + 1] += 1 + PIVOT_FLOOR
     factor = cholesky(capacity)
     if factor is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.engine.problem import Subproblem
@@ -23,8 +24,8 @@ _MOST_ROWS = 50_000  # for residuals in lanes to stay in cache
 
 def side_by_side(sub: Subproblem) -> bool:
     """Return whether a sweep for LANES lambdas costs little more than a sweep for one."""
-    sparse = sub.X.entries < sub.X.size * sub.X.rows / 4
     plain = sub.penalty.shape.convex and sub.family.response in ("numeric", "binary")
+    sparse = sub.X.entries < sub.X.size * sub.X.rows / 4
     return plain and sparse and sub.X.rows <= _MOST_ROWS
 
 
@@ -87,6 +88,13 @@ class ResidualForm(SupportNewton):
     def _commit(self, change: Floats) -> None:
         self._theta -= change
         self._refresh()
+
+    def _along(self, own: BlockPenalty, variables: Indices, e: Floats) -> Floats | None:
+        X, count = self.sub.X, len(own.counts)
+        if len(self._theta) > 1 or count**2 * (X.rows + count) > 300 * X.entries:
+            return None
+        rays = X.mixed(sparse.csc_array((e[0], variables, own.starts), (X.size, count)))
+        return self.curvature.gram(rays, rays)
 
     def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
         X, H = self.sub.X.take(face.variables), self.curvature

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparseglm.arrays import Floats, Indices
-from sparseglm.engine.linalg import conjugate_gradients, inner
+from sparseglm.engine.linalg import cholesky, cholesky_solve, conjugate_gradients, inner
 from sparseglm.engine.quadratic.base import Expansion, Quadratic
 from sparseglm.engine.quadratic.momentum import glide
 from sparseglm.penalties import BlockPenalty
@@ -93,6 +93,10 @@ class SupportNewton(Quadratic):
         """Return the Newton step on a face, or None if its Hessian is not positive definite."""
 
     @abstractmethod
+    def _along(self, own: BlockPenalty, variables: Indices, e: Floats) -> Floats | None:
+        """Return the loss's Hessian in these blocks' sizes, or None if it is too dear."""
+
+    @abstractmethod
     def _probe(self, step: Floats) -> tuple[float, Floats]:
         """Return step' X'HX step, and what `_commit` needs to take the step."""
 
@@ -117,10 +121,15 @@ class SupportNewton(Quadratic):
             self._refresh()
             return self._error(penalty, self.b, self.u, lam)[None] / accuracy
 
+        plain = self.sub.gauge is None and not penalty.has_ridge and penalty.limits is None
+        resizings = 8 if plain and self.b.size > len(penalty.counts) else 0
         for turn in range(rounds):
             sweep, state = self._sweeps(penalty, lam)
             if penalty.shape.convex:
-                epochs = _EPOCHS if turn else max(self._patience(), _EPOCHS)
+                # Sweep for as long as the step that would follow takes.
+                epochs = max(self._patience(), _EPOCHS) if turn <= resizings else _EPOCHS
+                if turn < resizings:
+                    epochs = min(epochs // 3 + 3, 14) * (1 + turn)
                 error = glide(sweep, self.b, state, self._diagonal, excess, self._order, epochs)[0]
             else:  # momentum could carry it over to another local solution
                 for _ in range(_EPOCHS):
@@ -128,7 +137,10 @@ class SupportNewton(Quadratic):
                 error = excess()[0]
             if error <= 1:
                 return True
-            self._newton(penalty, lam, float(np.clip(0.3 / error, 0.03, 0.3)))
+            if turn >= resizings:
+                self._newton(penalty, lam, float(np.clip(0.3 / error, 0.03, 0.3)))
+            elif not self._resize(penalty, lam):
+                resizings = turn + 1
             if self._error(penalty, self.b, self.u, lam) <= accuracy:
                 return True
         return False
@@ -146,6 +158,33 @@ class SupportNewton(Quadratic):
         scale, conjugate = penalty.conjugate(b, u, lam)
         gap = penalty.value(b, lam) + conjugate - scale * inner(u, b)
         return gap / sub.null_objective + (1 - scale) ** 2
+
+    def _resize(self, penalty: BlockPenalty, lam: float) -> bool:
+        """Take a Newton step in the blocks' sizes alone, and return whether it could be taken.
+
+        Only the sizes' errors enter the duality gap at first order, and since the penalty has no
+        curvature along them, they are what sweeps are slowest to remove.
+        """
+        t = penalty.sizes(self.b)
+        blocks = np.flatnonzero(t)
+        variables, own = penalty.variables(blocks), penalty.take(blocks)
+        e = self.b[:, variables] / own.spread(t[blocks])
+        hessian = self._along(own, variables, e) if len(blocks) else None
+        if hessian is None or (factor := cholesky(hessian)) is None:
+            return False
+        rhs = own.total(e * self.u[:, variables]) - lam * own.l1
+        # Blocks that would pass zero are held there, and the rest solved again.
+        step = free = cholesky_solve(factor, rhs)
+        held = np.empty(0, np.intp)
+        for _ in range(5):
+            passing = np.setdiff1d(np.flatnonzero((step < -t[blocks]) & (own.l1 > 0)), held)
+            if not len(passing):
+                break
+            held = np.concatenate([held, passing])
+            rows = cholesky_solve(factor, 1.0 * (held[:, None] == np.arange(len(blocks))))
+            step = free - np.linalg.solve(rows[:, held], free[held] + t[blocks[held]]) @ rows
+        self._search(variables, own, lam, e * own.spread(step), extend=False)
+        return True
 
     def _newton(self, penalty: BlockPenalty, lam: float, reduction: float) -> None:
         """Step on the support, and again at once on what is left if zeros cut the step short."""

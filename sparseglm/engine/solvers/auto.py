@@ -15,11 +15,11 @@ from sparseglm.engine.newton import Iterates, ProxNewton, padded
 from sparseglm.engine.outside import Check, check, reach, without_screened
 from sparseglm.engine.problem import Problem
 from sparseglm.engine.quadratic.active_set import ActiveSet
+from sparseglm.engine.quadratic.residual_form import ResidualForm
 from sparseglm.engine.screening import distances, nearest
 from sparseglm.engine.solvers.base import Solutions, Solver, Start
 
 _SPAN = 0.7  # a stretch of the path ends at this share of the lambda where it began
-_MARGIN = 0.1  # a block joins when its pull is expected within this share of its level
 _SMALL = 64  # variables up to which all are worked on
 _BATCH = 2**21  # the most entries in an array with a row for each lambda
 _REMEMBERED = 9  # solutions
@@ -75,6 +75,12 @@ class _Walk:
         """Whether one Newton step from anywhere is the solution."""
         return self.problem.family.quadratic and self.newton.form is ActiveSet
 
+    @property
+    def _margin(self) -> float:
+        """A block joins when its pull is expected within this share of its level."""
+        # Sweeps side by side must all be made again for one block that was missed.
+        return 0.1 if self.newton.form is ResidualForm and self.newton.stride > 1 else 0.06
+
     def advance(self, lambdas: Floats) -> Iterates:
         """Solve for the first few lambdas."""
         problem, convex = self.problem, self.problem.penalty.shape.convex
@@ -110,9 +116,9 @@ class _Walk:
             u = u + (u - before) * min((last - lam) / (earlier - last), 3.0)
         pull = problem.penalty.sizes(u)
         in_use = (sub.penalty.sizes(self._coef[-1]) > 0) | sub.penalty.free
-        wanted = in_use | (pull[sub.blocks] > lam * (1 - 2 * _MARGIN) * sub.penalty.entry)
+        wanted = in_use | (pull[sub.blocks] > lam * (1 - 2 * self._margin) * sub.penalty.entry)
         kept = np.flatnonzero(wanted) if len(wanted) > _SMALL and wanted.mean() < 0.8 else None
-        scores = distances(problem, pull, lam * (1 - _MARGIN))
+        scores = distances(problem, pull, lam * (1 - self._margin))
         scores[sub.blocks] = np.inf
         added = nearest(scores, _room(int(in_use.sum())), below=0.0)
         if kept is not None or len(added):
@@ -225,7 +231,7 @@ class _Walk:
         blocks, entry = self.newton.sub.blocks, self.problem.penalty.entry
         scores = 1 - np.where(pull > 0, pull / (lambdas[:, None] * entry), 0).max(axis=0)
         scores[blocks] = np.inf
-        self._regroup(None, nearest(scores, _room(len(blocks)), below=_MARGIN / 2))
+        self._regroup(None, nearest(scores, _room(len(blocks)), below=self._margin / 2))
 
 
 def _room(size: int) -> int:
