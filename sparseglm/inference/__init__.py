@@ -1,0 +1,1 @@
+"""Uncertainty after selection: false discovery rates, stability, intervals and refits."""

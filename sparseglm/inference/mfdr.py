@@ -1,0 +1,135 @@
+"""The marginal false discovery rate (Breheny 2019; Miller and Breheny 2019).
+
+A column that is independent of the response enters when its score passes the penalty's slope at
+zero. That score is close to normal, so the chance is a tail area.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from sparseglm.arrays import Floats, Indices, RawMatrix
+from sparseglm.errors import SparseGLMError
+from sparseglm.inference.columns import candidates
+from sparseglm.inference.noted import noted
+from sparseglm.selection.coefficients import Coefficients, neighbours
+from sparseglm.selection.record import Record
+
+FAMILIES = ("gaussian", "binomial", "poisson", "cox")
+NOTE = (
+    "expected_false estimates how many selected columns are independent of the response, and mfdr "
+    "is their share; a column that is merely correlated with a true predictor does not count as "
+    "false. It assumes independent rows and the family's variance{weights}, and is conservative "
+    "when the noise columns are correlated."
+)
+#: Numbers in the largest temporary array.
+_BLOCK = 2**21
+
+
+def mfdr_table(record: Record) -> pd.DataFrame:
+    """Return `lambda`, `selected`, `expected_false` and `mfdr` along the path."""
+    expected = expected_false(record)
+    if expected is None:
+        raise SparseGLMError(f"mfdr does not apply to {_obstacle(record)}")
+    selected = _selected(record)
+    weights = "" if record.model.family.quadratic else " (a weight counts observations)"
+    columns = {
+        "lambda": record.path.lambdas.copy(),
+        "selected": selected,
+        "expected_false": expected.copy(),
+        "mfdr": expected / np.maximum(selected, 1),
+    }
+    return noted(columns, note=NOTE.format(weights=weights))
+
+
+def expected_false(record: Record) -> Floats | None:
+    """Return the expected number of false selections at each lambda, or None if there is none."""
+    return _at_points(record, np.arange(len(record.path.lambdas)))
+
+
+def expected_false_at(record: Record, lam: float) -> float | None:
+    """Return `expected_false` at one lambda, from the two grid points beside it."""
+    above, below, share = neighbours(record.path.lambdas, np.array([lam], dtype=float))
+    values = _at_points(record, np.r_[above, below])
+    return None if values is None else float(values @ np.r_[share, 1 - share])
+
+
+def _obstacle(record: Record) -> str | None:
+    """Say what rules the estimate out, and what to use in its place."""
+    model, instead = record.model, "Use stability(), which bounds the false selections too."
+    if model.alpha == 0 or not candidates(record).any():
+        return (
+            "a fit that selects nothing (ridge, or no penalised column). Use refit(s) for "
+            "ordinary standard errors, or fit with a lasso part."
+        )
+    if model.family.name not in FAMILIES:
+        return f"family {model.family.name!r}, only to {', '.join(FAMILIES)}. {instead}"
+    if model.groups is not None:
+        return f"a group penalty. {instead}"
+    if model.adaptive:
+        return f"the adaptive lasso, whose penalty factors depend on the response. {instead}"
+    return None
+
+
+def _selected(record: Record) -> Indices:
+    """Count the penalised columns in the model at each lambda."""
+    return np.asarray((record.path.beta[0] != 0).T @ candidates(record).astype(np.intp))
+
+
+def _at_points(record: Record, points: Indices) -> Floats | None:
+    if record.expected_false is not None:
+        return record.expected_false[points]
+    if _obstacle(record):
+        return None
+    model, path, columns = record.model, record.path, candidates(record)
+    # A limit of zero closes one of the two tails.
+    tails = np.zeros(len(columns))
+    for limit in (model.lower, model.upper):
+        tails += 1 if limit is None else limit != 0
+    entry = model.penalty.slope(np.zeros(1), model.alpha * path.penalty_factor[columns])
+    if model.standardize:
+        entry = entry * path.scales[columns]
+    step = max(_BLOCK // max(len(record.training("mfdr").y), len(columns)), 1)
+    totals = []
+    for part in np.split(points, np.arange(step, len(points), step)):
+        variance = _score_variance(record, part)[:, columns]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = np.nan_to_num(path.lambdas[part, None] * entry / np.sqrt(variance))
+        totals.append(special.ndtr(-z) @ tails[columns])
+    return np.minimum(np.concatenate(totals), _selected(record)[points])
+
+
+def _score_variance(record: Record, points: Indices) -> Floats:
+    """Return lambdas x columns: the variance of a noise column's score, on the data's scale."""
+    design, model, path = record.training("mfdr"), record.model, record.path
+    total = design.weights.sum()
+    v, centred = design.weights / total, model.intercept or model.family.response == "survival"
+    if model.family.quadratic:
+        squares = path.scales**2 if centred else _weighted_squares(design.X, v[None], None)[0]
+        rss = path.null_deviance * np.maximum(1 - path.dev_ratio[points], 0)
+        spare = len(v) - path.df[points] - model.intercept
+        dispersion = np.divide(rss, spare, out=np.full(len(points), np.inf), where=spare > 0)
+        return np.outer(dispersion / total, np.maximum(squares, np.finfo(float).tiny))
+    loss = model.family.bind(np.ascontiguousarray(design.y.T), v)
+    etas = Coefficients.of(path).take(points).linear_predictor(design.X, design.offset)
+    working = np.stack([loss.curvature(eta).diagonal for eta in etas])
+    return _weighted_squares(design.X, working, v if centred else None) / total
+
+
+def _weighted_squares(X: RawMatrix, h: Floats, v: Floats | None) -> Floats:
+    """Return h @ (X - mean)^2, for the mean under the weights `v`, or for none."""
+    mean = np.zeros(X.shape[1]) if v is None else np.asarray(X.T @ v)
+    if sparse.issparse(X):
+        # Stored entries are centred before they are squared, which loses no digits.
+        stored, pattern = X.copy(), X.copy()
+        stored.data, pattern.data = (X.data - np.repeat(mean, np.diff(X.indptr))) ** 2, X.data**0
+        empty = (h.sum(axis=1, keepdims=True) - h @ pattern) * (np.diff(X.indptr) < X.shape[0])
+        return np.asarray(h @ stored + np.maximum(empty, 0) * mean**2)
+    # An array that is not in memory works through its own chunks.
+    step = max(_BLOCK // X.shape[1], 1) if isinstance(X, np.ndarray) else X.shape[0]
+    out = np.zeros((len(h), X.shape[1]))
+    for top in range(0, X.shape[0], step):
+        out += np.asarray(((X[top : top + step] - mean) ** 2).T @ h[:, top : top + step].T).T
+    return out
