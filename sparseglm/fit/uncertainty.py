@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
 import pandas as pd
 
+from sparseglm.errors import Notices
+from sparseglm.inference.intervals import infer
 from sparseglm.inference.mfdr import mfdr_table
+from sparseglm.inference.refit import refit
+from sparseglm.inference.stability import stability
+from sparseglm.inference.stability_result import Stability
+from sparseglm.options import check_count, check_jobs
 from sparseglm.selection.record import Record
 
 
@@ -14,15 +23,211 @@ class PathUncertainty:
     _record: Record
 
     def mfdr(self) -> pd.DataFrame:
-        """Estimate, for each lambda, how many of the selected columns are noise."""
+        """Estimate, for each lambda, how many of the selected columns are noise.
+
+        Noise means independent of the response: a column that is merely correlated with a true
+        predictor is not false in this marginal sense (Breheny 2019). It applies to Gaussian,
+        binomial, Poisson and Cox models without groups or the adaptive penalty, and assumes
+        independent rows and the family's variance.
+
+        Returns
+        -------
+        DataFrame
+            `lambda`, `selected` (penalised columns), `expected_false`, and their ratio `mfdr`.
+
+        Examples
+        --------
+        >>> from sparseglm import datasets, sparse_glm
+        >>> credit = datasets.load("credit").dropna()
+        >>> rates = sparse_glm("Status ~ .", credit, family="binomial").mfdr()
+        >>> s = rates.loc[rates["mfdr"] <= 0.05, "lambda"].min()
+        """
         return mfdr_table(self._record)
+
+    def stability(
+        self,
+        s: float | None = None,
+        *,
+        threshold: float = 0.75,
+        max_false: float | None = None,
+        pairs: int = 50,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Count how often each column, or group, is selected on half of the rows.
+
+        The bound on false selections (Meinshausen and Bühlmann 2010) assumes independent rows,
+        and that all noise columns are equally likely to be selected.
+
+        Parameters
+        ----------
+        s : float, optional
+            The smallest lambda that counts. By default `max_false` decides.
+        threshold : float, default 0.75
+            The frequency from which a column is stable: above 0.5, and at most 1.
+        max_false : float, optional
+            Go down the path while the bound on the expected false selections is at most this;
+            by default 1.
+        pairs : int, default 50
+            Pairs of complementary half-samples, stratified by class or event.
+        seed : int, default 0
+            The same call gives the same answer, whatever `n_jobs` is.
+        n_jobs : int, optional
+            Half-samples to fit at once; by default one for each core.
+        progress : bool, optional
+            By default a bar appears after two seconds, on a terminal or in a notebook.
+
+        Returns
+        -------
+        Stability
+            With `frequencies`, `table()`, `selected()`, `bound()` and `plot()`.
+
+        Examples
+        --------
+        >>> from sparseglm import datasets, sparse_glm
+        >>> credit = datasets.load("credit").dropna()
+        >>> stable = sparse_glm("Status ~ .", credit, family="binomial").stability(pairs=10)
+        >>> stable.table().columns.tolist()
+        ['name', 'frequency', 'selected']
+        """
+        counts = check_count("pairs", pairs, 1), check_count("seed", seed, 0), check_jobs(n_jobs)
+        with Notices() as notices:
+            return stability(self._record, s, threshold, max_false, *counts, progress, notices)
+
+    def infer(
+        self,
+        s: float | None = None,
+        method: str = "debiased",
+        terms: str | Iterable[Any] | None = None,
+        level: float = 0.95,
+        *,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return p-values and confidence intervals that allow for the selection.
+
+        Parameters
+        ----------
+        s : float
+            One lambda, such as ``fit.select("bic")``.
+        method : {"debiased", "split"}, default "debiased"
+            The debiased lasso, for Gaussian, binomial and Poisson models, estimates coefficients
+            of the model with all columns. It assumes that few columns matter, and that few
+            explain each other. "split" selects on one half of the rows, and estimates the
+            coefficients of that smaller model on the other; it suits any single response.
+        terms : str or list, optional
+            The terms or columns to report. By default all columns, at one nodewise regression
+            each, or for "split" those that the first half selects (any other gets NaN).
+        level : float, default 0.95
+            The coverage of each interval by itself.
+        seed : int, default 0
+            Seeds the halves of "split".
+        n_jobs, progress
+            As in `stability`, for the nodewise regressions.
+
+        Returns
+        -------
+        DataFrame
+            `name`, `estimate`, `std_error`, `p_value`, `p_adjusted` (Holm's, also for the columns
+            that `terms` leaves out), `conf_low` and `conf_high`. Its `attrs` hold `method`,
+            `level`, `lambda` and a `note` on what is estimated and assumed, which prints with it.
+
+        Examples
+        --------
+        >>> from sparseglm import datasets, sparse_glm
+        >>> credit = datasets.load("credit").dropna()
+        >>> fit = sparse_glm("Status ~ .", credit, family="binomial")
+        >>> table = fit.infer(fit.select("bic"), terms=["Income", "Age"])
+        >>> (table["p_adjusted"] < 0.05).tolist()
+        [True, False]
+        """
+        counts = check_count("seed", seed, 0), check_jobs(n_jobs)
+        with Notices() as notices:
+            return infer(self._record, s, method, terms, level, *counts, progress, notices)
+
+    def refit(self, s: float | None = None) -> Any:
+        """Fit the columns selected at `s` without a penalty, in statsmodels.
+
+        The result ignores the selection, so its p-values are too small and its intervals too
+        narrow. Its `summary()` and its `selection_note` say so.
+
+        Returns
+        -------
+        statsmodels result
+            Of `OLS`, `WLS`, `GLM`, `MNLogit` or `PHReg`. For several Gaussian responses, a dict
+            with one for each.
+
+        Examples
+        --------
+        >>> from sparseglm import datasets, sparse_glm
+        >>> credit = datasets.load("credit").dropna()
+        >>> fit = sparse_glm("Status ~ .", credit, family="binomial")
+        >>> fit.refit(0.09).params.index.tolist()
+        ['Intercept', 'Seniority', 'Records[T.yes]', 'Job[T.partime]']
+        """
+        with Notices() as notices:
+            return refit(self._record, s, notices)
 
 
 class CVUncertainty:
     """The same verbs at the lambda that cross-validation chose."""
 
-    _record: Record
+    if TYPE_CHECKING:
+
+        @property
+        def fit(self) -> PathUncertainty: ...
+
+        def _at(self, s: Any, blend: float | None) -> tuple[Any, float | None]: ...
 
     def mfdr(self) -> pd.DataFrame:
         """Estimate the false selections along the path; see `PathFit.mfdr`."""
-        return mfdr_table(self._record)
+        return self.fit.mfdr()
+
+    def stability(
+        self,
+        s: float | str | None = None,
+        *,
+        threshold: float = 0.75,
+        max_false: float | None = None,
+        pairs: int = 50,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Count selections on half-samples; see `PathFit.stability`.
+
+        `s` may be "1se" or "min". Without it `max_false` decides, as for a path: a lambda that
+        predicts well often selects too many columns for a useful bound.
+        """
+        return self.fit.stability(
+            None if s is None else self._at(s, 1.0)[0],
+            threshold=threshold,
+            max_false=max_false,
+            pairs=pairs,
+            seed=seed,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+
+    def infer(
+        self,
+        s: float | str | None = "1se",
+        method: str = "debiased",
+        terms: str | Iterable[Any] | None = None,
+        level: float = 0.95,
+        *,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return p-values and intervals that allow for the selection; see `PathFit.infer`."""
+        lam = self._at(s, 1.0)[0]
+        return self.fit.infer(
+            lam, method, terms, level, seed=seed, n_jobs=n_jobs, progress=progress
+        )
+
+    def refit(self, s: float | str | None = "1se") -> Any:
+        """Fit the selected columns without a penalty, in statsmodels; see `PathFit.refit`."""
+        return self.fit.refit(self._at(s, 1.0)[0])

@@ -6,10 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from sparseglm.arrays import Floats, Indices, Mask, RawMatrix
+from sparseglm.design.values import listed
+from sparseglm.errors import SparseGLMError
 from sparseglm.selection.record import Record
 
 #: A column is a combination of others if they leave less than this share of its length.
 ALIASED = 1e-7
+NO_SELECTION = (
+    "a fit that selects nothing (ridge, or no penalised column). Use refit(s) for ordinary "
+    "standard errors, or fit with a lasso part."
+)
 
 
 def usable(record: Record) -> Mask:
@@ -28,6 +34,17 @@ def candidates(record: Record) -> Mask:
     return usable(record) & (record.path.penalty_factor > 0)
 
 
+def selects(record: Record) -> bool:
+    """Tell whether the penalty can set some coefficient to zero."""
+    return record.model.alpha > 0 and bool(candidates(record).any())
+
+
+def in_model(record: Record, support: Indices) -> Indices:
+    """Return the forced-in columns, and after them the rest of a support."""
+    always = forced(record)
+    return np.concatenate([np.flatnonzero(always), support[~always[support]]])
+
+
 def dense(X: RawMatrix, columns: Indices) -> Floats:
     """Return a copy of some columns."""
     part = X[:, columns]
@@ -36,9 +53,7 @@ def dense(X: RawMatrix, columns: Indices) -> Floats:
 
 def independent(block: Floats, centre: bool) -> Mask:
     """Return the columns that are not combinations of earlier ones, nor of ones if `centre`."""
-    if centre:
-        block = block - block[0]  # so that a constant column is exactly zero
-        block -= block.mean(axis=0)
+    block = _centred(block) if centre else block
     basis = np.empty((min(block.shape), len(block)))
     kept, rank = np.zeros(block.shape[1], dtype=bool), 0
     for j, column in enumerate(block.T):
@@ -49,3 +64,31 @@ def independent(block: Floats, centre: bool) -> Mask:
             basis[rank], kept[j] = rest / length, True
             rank += 1
     return kept
+
+
+def identified(block: Floats, kept: Mask, centre: bool) -> Mask:
+    """Return the columns that are no part of any combination, given the `independent` ones."""
+    if kept.all():
+        return kept
+    block = _centred(block) if centre else block
+    lengths = np.linalg.norm(block, axis=0)
+    block = block / np.where(lengths > 0, lengths, 1)
+    shares, found = np.linalg.lstsq(block[:, kept], block[:, ~kept])[0], kept.copy()
+    found[kept] = np.abs(shares).max(axis=1) < 10 * ALIASED
+    return found
+
+
+def _centred(block: Floats) -> Floats:
+    shifted = block - block[0]  # so that a constant column is exactly zero
+    return np.asarray(shifted - shifted.mean(axis=0))
+
+
+def names_of(record: Record, columns: Indices) -> str:
+    """List some columns for a message."""
+    return listed([record.schema.names[j] for j in columns])
+
+
+def require_selection(record: Record, verb: str) -> None:
+    """Raise an error if the penalty selects nothing."""
+    if not selects(record):
+        raise SparseGLMError(f"{verb} does not apply to {NO_SELECTION}")

@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.errors import SparseGLMError
-from sparseglm.inference.columns import candidates
+from sparseglm.inference.columns import NO_SELECTION, candidates, selects
 from sparseglm.inference.noted import noted
 from sparseglm.selection.coefficients import Coefficients, neighbours
 from sparseglm.selection.record import Record
@@ -21,8 +21,8 @@ FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 NOTE = (
     "expected_false estimates how many selected columns are independent of the response, and mfdr "
     "is their share; a column that is merely correlated with a true predictor does not count as "
-    "false. It assumes independent rows and the family's variance{weights}, and is conservative "
-    "when the noise columns are correlated."
+    "false. It assumes independent rows and the family's variance, and it is conservative when "
+    "the noise columns are correlated."
 )
 #: Numbers in the largest temporary array.
 _BLOCK = 2**21
@@ -34,14 +34,13 @@ def mfdr_table(record: Record) -> pd.DataFrame:
     if expected is None:
         raise SparseGLMError(f"mfdr does not apply to {_obstacle(record)}")
     selected = _selected(record)
-    weights = "" if record.model.family.quadratic else " (a weight counts observations)"
     columns = {
         "lambda": record.path.lambdas.copy(),
         "selected": selected,
         "expected_false": expected.copy(),
         "mfdr": expected / np.maximum(selected, 1),
     }
-    return noted(columns, note=NOTE.format(weights=weights))
+    return noted(columns, note=NOTE)
 
 
 def expected_false(record: Record) -> Floats | None:
@@ -59,11 +58,8 @@ def expected_false_at(record: Record, lam: float) -> float | None:
 def _obstacle(record: Record) -> str | None:
     """Say what rules the estimate out, and what to use in its place."""
     model, instead = record.model, "Use stability(), which bounds the false selections too."
-    if model.alpha == 0 or not candidates(record).any():
-        return (
-            "a fit that selects nothing (ridge, or no penalised column). Use refit(s) for "
-            "ordinary standard errors, or fit with a lasso part."
-        )
+    if not selects(record):
+        return NO_SELECTION
     if model.family.name not in FAMILIES:
         return f"family {model.family.name!r}, only to {', '.join(FAMILIES)}. {instead}"
     if model.groups is not None:
