@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparseglm.column_options import resolve_columns
-from sparseglm.design import Design, DesignOptions, build_design
+from sparseglm.design import Design, DesignOptions, build_design, is_dask
 from sparseglm.engine import Model, fit_path
 from sparseglm.errors import Notices, SparseGLMError
 from sparseglm.fit import CVFit, PathFit
@@ -21,6 +21,7 @@ from sparseglm.options import (
     Options,
     build_models,
     check_count,
+    check_for_dask,
     check_jobs,
     describe_call,
 )
@@ -69,9 +70,10 @@ def sparse_glm(
     ----------
     formula : str or matrix
         A formula such as ``"y ~ ."``, which may use the caller's variables and functions. Or the
-        predictors X: an array, a SciPy sparse matrix or a numeric frame.
+        predictors X: an array, a SciPy sparse matrix, a numeric frame or a Dask array.
     data : DataFrame or array
-        The formula's columns. After a matrix X, the response y.
+        The formula's columns: a pandas, polars or Dask frame, an Arrow table or a dict of arrays.
+        After a matrix X, the response y.
     family : str or statsmodels family, default "gaussian"
         Also "binomial", "poisson", "gamma", "multinomial", "cox" and "mgaussian" ("multitask").
     penalty : {"lasso", "mcp", "scad", "log_sum", "adaptive"}, default "lasso"
@@ -207,7 +209,8 @@ def cv_sparse_glm(
     seed : int, default 0
         Seeds the folds. The same call gives the same answer, whatever `n_jobs` is.
     n_jobs : int, optional
-        Folds to fit at once; by default one for each core.
+        Folds to fit at once; by default one for each core. On Dask data they take turns, and
+        each uses the whole cluster.
 
     Returns
     -------
@@ -248,6 +251,8 @@ def _build_design(
     if isinstance(formula, str):
         caller = sys._getframe(2)
         context = ChainMap(dict(caller.f_locals), caller.f_globals)
+    if is_dask(data if isinstance(formula, str) else formula):
+        check_for_dask(model)
     settings = DesignOptions(
         response=model.family.response,
         weights=options.weights,

@@ -11,5 +11,6 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
-#: Rows by columns, on the data's scale: a float64 array or a canonical `scipy.sparse.csc_array`.
+#: Rows by columns, on the data's scale: a float64 array, a canonical `scipy.sparse.csc_array`, or
+#: the `matrix.RowBlocks` of Dask data.
 RawMatrix: TypeAlias = Any

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparseglm.arrays import Floats
 from sparseglm.engine import Model
-from sparseglm.engine.solvers import resolve_solver
+from sparseglm.engine.solvers import Auto, resolve_solver
 from sparseglm.errors import SparseGLMError, check_choice
 from sparseglm.families import Family, resolve_family
 from sparseglm.penalties import resolve_penalty
@@ -96,6 +96,21 @@ def check_count(argument: str, value: Any, least: int) -> int:
     if _is_number(value) and float(value).is_integer() and value >= least:
         return int(value)
     raise SparseGLMError(f"{argument} must be a whole number, at least {least}; got {value!r}.")
+
+
+def check_for_dask(model: Model) -> None:
+    """Refuse the models that cannot be fitted from sums over blocks of rows."""
+    in_memory = "bring the data into memory with .compute()"
+    if model.family.response == "survival":
+        raise SparseGLMError(
+            "family='cox' cannot be fitted to Dask data, since its risk sets run across the "
+            f"blocks of rows. Select the columns that you need, and {in_memory}."
+        )
+    if not isinstance(model.solver, Auto):
+        raise SparseGLMError(
+            f"solver={model.solver.name!r} works on one column at a time, so it cannot be used on "
+            f"Dask data. Use solver='auto', or {in_memory}."
+        )
 
 
 def check_jobs(n_jobs: Any) -> int:

@@ -5,9 +5,18 @@ same columns. This is the only layer that uses formulaic, and it does so only fo
 """
 
 from sparseglm.design.build import Design, build_design
+from sparseglm.design.foreign import is_dask
 from sparseglm.design.options import DesignOptions
 from sparseglm.design.replay import NewData
 from sparseglm.design.response import ResponseInfo
 from sparseglm.design.schema import Schema
 
-__all__ = ["Design", "DesignOptions", "NewData", "ResponseInfo", "Schema", "build_design"]
+__all__ = [
+    "Design",
+    "DesignOptions",
+    "NewData",
+    "ResponseInfo",
+    "Schema",
+    "build_design",
+    "is_dask",
+]

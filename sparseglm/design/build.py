@@ -13,6 +13,9 @@ from sparseglm.design.assemble import assemble
 from sparseglm.design.block import Block
 from sparseglm.design.code import Source
 from sparseglm.design.columns import Column, unusable
+from sparseglm.design.dask_design import Coding, DaskReader, blocks_of, survey_formula
+from sparseglm.design.dask_table import DaskBlock, DaskTable
+from sparseglm.design.foreign import is_dask_frame
 from sparseglm.design.formula import parse_formula
 from sparseglm.design.learn import Predictors
 from sparseglm.design.matrices import as_matrix, default_names, finite_rows, take_rows
@@ -63,12 +66,30 @@ def build_design(first: Any, second: Any, options: DesignOptions, notices: Notic
     """Return the design of a formula and its data, or of X and y."""
     if isinstance(first, str):
         return _from_formula(first, second, options, notices)
-    frame = None if isinstance(first, pd.Series) else as_frame(first)
+    table = None if isinstance(first, pd.Series) else _as_table(first, "X")
     if second is None or (isinstance(second, str) and "~" in second):
         raise SparseGLMError("Pass a formula and then the data, or X and then y.")
-    if frame is None:
+    if table is None:
         return _from_matrix(as_matrix(first), second, options, notices)
-    return _from_numeric_frame(Table(frame, "X"), second, options, notices)
+    return _from_numeric_frame(table, second, options, notices)
+
+
+def _as_table(data: Any, what: str) -> Table | None:
+    if is_dask_frame(data):
+        return DaskTable(data, what)
+    frame = as_frame(data)
+    return None if frame is None else Table(frame, what)
+
+
+def _block(table: Table, names: tuple[str, ...]) -> Any:
+    return DaskBlock(table, names) if isinstance(table, DaskTable) else Block(table, names)
+
+
+def _matrix(table: Table, schema: Schema, block: Any, values: list[Any], rows: Rows) -> RawMatrix:
+    assert schema.recipe is not None
+    if isinstance(table, DaskTable):
+        return blocks_of(table, rows, Coding(schema.recipe, schema.names, schema.context))
+    return assemble(schema.recipe, block, values, rows, schema.names)
 
 
 class _Observations:
@@ -176,6 +197,8 @@ def _from_numeric_frame(table: Table, y: Any, options: DesignOptions, notices: N
     _check_no_contrasts(options)
     reserved = options.named_columns | ({y} if isinstance(y, str) else set())
     plain = tuple(name for name in table.names if name not in reserved)
+    if isinstance(table, DaskTable):
+        table.survey(sorted(reserved), plain)
     for column in map(table.column, sorted(table.not_numeric() - reserved)):
         if column.kind == "other":
             raise unusable(column)
@@ -186,36 +209,38 @@ def _from_numeric_frame(table: Table, y: Any, options: DesignOptions, notices: N
                 f"{listed(column.levels, 3)}. A formula such as 'y ~ .' codes categories."
             )
     observations = _Observations(options, table, table.index)
-    block = Block(table, plain)
+    block = _block(table, plain)
     block.drop_missing(observations.rows)
     name, response = observations.read_y(y, table)
     block.check_finite(observations.rows)
     info, coded = observations.code(name, response, [], notices)
     recipe = Recipe(plain, (len(plain),))
     schema = Schema(None, *recipe.labels(), info, recipe)
-    X = assemble(recipe, block, [], observations.rows, schema.names)
+    X = _matrix(table, schema, block, [], observations.rows)
     return observations.design(X, coded, schema, notices, [])
 
 
 def _from_formula(text: str, data: Any, options: DesignOptions, notices: Notices) -> Design:
-    frame = as_frame(data)
-    if frame is None:
+    table = _as_table(data, "the data")
+    if table is None:
         fix = (
             "Read the file with pd.read_csv first." if isinstance(data, str) else "Or pass X and y."
         )
         raise SparseGLMError(
             f"A formula needs a data frame or a dict of columns, not {type(data).__name__}. {fix}"
         )
-    table = Table(frame)
     formula = parse_formula(text, table, options.named_columns, notices)
     if formula.strata and options.response != "survival":
         raise SparseGLMError("strata(...) applies only to family='cox'. Use a plain factor here.")
+    if isinstance(table, DaskTable):
+        survey_formula(table, formula, options.named_columns)
+    in_memory = not isinstance(table, DaskTable)
     observations = _Observations(options, table, table.index)
     rows = observations.rows
     predictors = Predictors(formula, table)
     predictors.note_row_numbers(table, notices)
-    reader = Reader(table, rows, options.context, notices)
-    block = Block(table, predictors.plain)
+    reader = (Reader if in_memory else DaskReader)(table, rows, options.context, notices)
+    block = _block(table, predictors.plain)
     block.drop_missing(rows)
     sources = [*formula.response, *predictors.sources, *formula.offsets, *formula.strata]
     reader.drop_missing([Variable(source) for source in sources])
@@ -237,7 +262,7 @@ def _from_formula(text: str, data: Any, options: DesignOptions, notices: Notices
     spanned = options.response == "survival" or (formula.intercept and options.intercept)
     block.check_finite(rows)
     recipe, values = predictors.learn(
-        reader, intercept=spanned, onehot=options.contrasts == "onehot"
+        reader, intercept=spanned, onehot=options.contrasts == "onehot", keep=in_memory
     )
     recipe = replace(
         recipe,
@@ -247,5 +272,5 @@ def _from_formula(text: str, data: Any, options: DesignOptions, notices: Notices
         kinds=reader.kinds,
     )
     schema = Schema(text, *recipe.labels(), info, recipe, context=reader.captured)
-    X = assemble(recipe, block, values, rows, schema.names)
+    X = _matrix(table, schema, block, values, rows)
     return observations.design(X, y, schema, notices, offsets, formula.intercept)

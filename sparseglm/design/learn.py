@@ -25,7 +25,7 @@ class Predictors:
         terms = formula.terms
         singles: list[Any] = list(map(itemgetter(0), terms[: bisect(terms, 1, key=len)]))
         unsure = table.not_numeric().intersection(singles)
-        coded: set[Source] = {name for name in unsure if not table.column(name).is_numeric}
+        coded: set[Source] = {name for name in unsure if not table.outline(name).is_numeric}
         coded |= formula.code
         self._at = [
             *compress(count(), map(coded.__contains__, singles)),
@@ -44,8 +44,10 @@ class Predictors:
                 f"file with index_col=0, or leave it out with '- `{name}`'."
             )
 
-    def learn(self, reader: Reader, *, intercept: bool, onehot: bool) -> tuple[Recipe, list[Any]]:
-        """Return the recipe for the matrix, and the values that `assemble` takes."""
+    def learn(
+        self, reader: Reader, *, intercept: bool, onehot: bool, keep: bool = True
+    ) -> tuple[Recipe, list[Any]]:
+        """Return the recipe for the matrix, and if told to `keep` them, `assemble`'s values."""
         variables, values = [], []
         for source in self.sources:
             if isinstance(source, str) and source not in self._formula.named:
@@ -54,7 +56,9 @@ class Predictors:
                 check_not_identifier(column)
             variable, column = reader.learn(source, predictor=True)
             variables.append(variable)
-            values.append(column.values if column.is_factor else column.finite(reader.rows.index))
+            value = column.values if column.is_factor else column.finite(reader.rows.index)
+            if keep:
+                values.append(value)
         position = {source: k for k, source in enumerate(self.sources)}
         # A plain column is an earlier term for the coding of its interactions.
         margins = [(position[name],) for name in filter(position.__contains__, self.plain)]

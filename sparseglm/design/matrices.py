@@ -12,9 +12,12 @@ from scipy import sparse
 
 from sparseglm.arrays import Mask, RawMatrix
 from sparseglm.design.columns import not_finite
+from sparseglm.design.dask_array import as_row_blocks
+from sparseglm.design.foreign import is_dask, is_dask_array
 from sparseglm.design.rows import Rows, as_array
 from sparseglm.design.values import row_label
 from sparseglm.errors import SparseGLMError
+from sparseglm.matrix import RowBlocks
 
 
 @functools.lru_cache(maxsize=4)
@@ -23,8 +26,11 @@ def default_names(p: int) -> tuple[str, ...]:
 
 
 def as_matrix(X: Any, argument: str = "X") -> RawMatrix:
-    """Return a contiguous float64 array or a canonical CSC array, copying only if that needs it."""
-    if not sparse.issparse(X):
+    """Return a contiguous float64 array or a canonical CSC array, copying only if that needs it.
+
+    A Dask array becomes `RowBlocks`.
+    """
+    if not (sparse.issparse(X) or is_dask(X)):
         given, X = X, as_array(argument, X)
         if X.ndim == 0:
             raise SparseGLMError(
@@ -41,6 +47,8 @@ def as_matrix(X: Any, argument: str = "X") -> RawMatrix:
             f"{argument} must hold real numbers, but its dtype is {X.dtype}. "
             "For text and categories, use a formula and a frame."
         )
+    if is_dask_array(X):
+        return as_row_blocks(X)
     if sparse.issparse(X):
         # Duplicates are summed as floats, where they cannot overflow.
         X = sparse.csc_array(X if X.dtype == np.float64 else _sparse_floats(X))
@@ -75,6 +83,8 @@ def surely_finite(X: RawMatrix) -> bool:
 
 def finite_rows(X: RawMatrix, names: Sequence[str], rows: Rows, *, allow_inf: bool = False) -> None:
     """Drop the rows that have a NaN, and raise an error for an infinity in any other."""
+    if isinstance(X, RowBlocks):
+        X = X.flaws
     if surely_finite(X):
         return
     if sparse.issparse(X):

@@ -10,9 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from sparseglm.arrays import Floats, Mask, RawMatrix
-from sparseglm.design.assemble import assemble
-from sparseglm.design.block import Block
 from sparseglm.design.columns import Column, as_numbers
+from sparseglm.design.dask_design import Coding, blocks_of, drop_unscorable, survey_new
+from sparseglm.design.dask_table import DaskTable
+from sparseglm.design.encode import encode
+from sparseglm.design.foreign import is_dask_array, is_dask_frame
 from sparseglm.design.matrices import as_matrix, finite_rows, take_rows
 from sparseglm.design.recipe import Recipe
 from sparseglm.design.response import check_form, code_response, trials
@@ -25,9 +27,9 @@ from sparseglm.design.rows import (
     total_offset,
 )
 from sparseglm.design.table import Table, as_frame
-from sparseglm.design.values import counted, listed
+from sparseglm.design.values import counted
 from sparseglm.design.variables import Reader, Variable, split_matrix
-from sparseglm.errors import Notices, SparseGLMError, check_choice, did_you_mean
+from sparseglm.errors import Notices, SparseGLMError, check_choice
 
 if TYPE_CHECKING:
     from sparseglm.design.schema import Schema
@@ -61,25 +63,29 @@ def replay(
     check_choice("unseen", unseen, ("raise", "nan", "reference"))
     recipe, info = schema.recipe or _NO_RECIPE, schema.response
     table, X = _read(schema, newdata)
+    offset_variables, offset = _offset_sources(schema, table, offset)
+    others = [*offset_variables]  # the variables that are not predictors
+    if with_response:
+        others += [*(recipe.response if y is None else ()), *recipe.strata]
+        if weights is None and table is not None and schema.weights_column in table:
+            weights = schema.weights_column
+    if isinstance(table, DaskTable):
+        recipe = schema.recipe or _by_position(schema, table)
+        survey_new(table, recipe, others, [y, weights, offset])
     index = pd.RangeIndex(X.shape[0]) if table is None else table.index
     n, rows = len(index), Rows(index)
 
-    offset_variables, offset = _offset_sources(schema, table, offset)
     given_offset = (
         [] if offset is None else list(map(as_numbers, per_row("offset", offset, table, n)))
     )
     given_y, given_weights = [], None
-    variables = [*recipe.predictors, *offset_variables]
     if with_response:
         if y is None and not recipe.response:
             raise SparseGLMError("The fit was made from X and y, so the new rows need their y too.")
         if y is not None:
             given_y = per_row("y", y, table, n)
             check_form(info.kind, "y", "array", len(given_y))
-        if weights is None and table is not None and schema.weights_column in table:
-            weights = schema.weights_column
         given_weights = one_per_row("weights", weights, table, n)
-        variables += [*(() if given_y else recipe.response), *recipe.strata]
     for column in (*given_offset, *given_y, given_weights):
         if column is not None:
             rows.drop_missing(column.name, column.missing)
@@ -87,7 +93,13 @@ def replay(
     if X is None:
         assert table is not None
         reader = Reader(table, rows, schema.context, notices, recipe.kinds)
-        X = _from_table(schema, recipe, reader, variables, unseen)
+        if isinstance(table, DaskTable):
+            coding = Coding(recipe, schema.names, schema.context, unseen)
+            reader.drop_missing(others)
+            drop_unscorable(table, rows, coding, notices)
+            X = blocks_of(table, rows, coding)
+        else:
+            X = encode(recipe, schema.names, reader, [*recipe.predictors, *others], unseen)
     else:
         finite_rows(X, schema.names, rows)
         X = take_rows(X, rows)
@@ -114,6 +126,8 @@ def replay(
 
 def _read(schema: Schema, newdata: Any) -> tuple[Table | None, RawMatrix]:
     """Return the new data as a table if it has names, and as a matrix if it goes by position."""
+    if is_dask_frame(newdata):
+        return DaskTable(newdata, "the new data"), None
     frame, p = as_frame(newdata), len(schema.names)
     table = None if frame is None else Table(frame, "the new data")
     if table is not None and schema.recipe is not None:
@@ -126,17 +140,28 @@ def _read(schema: Schema, newdata: Any) -> tuple[Table | None, RawMatrix]:
     if table is not None:
         by_name = set(table.names) == set(schema.names)
         newdata = table.frame.iloc[:, table.positions(schema.names)] if by_name else table.frame
-    if not sparse.issparse(newdata):
+    if not (sparse.issparse(newdata) or is_dask_array(newdata)):
         newdata = as_array("newdata", newdata)
     if newdata.ndim == 1:
         newdata = newdata.reshape((-1, 1) if p == 1 else (1, -1))
     X = as_matrix(newdata, "newdata")
-    if X.shape[1] != p:
+    _check_width(X.shape[1], p)
+    return table, X
+
+
+def _by_position(schema: Schema, table: Table) -> Recipe:
+    """Return the recipe that reads a table as the bare matrix that the fit was made from."""
+    _check_width(len(table.names), len(schema.names))
+    by_name = set(table.names) == set(schema.names)
+    return Recipe(schema.names if by_name else tuple(table.names), (len(schema.names),))
+
+
+def _check_width(found: int, p: int) -> None:
+    if found != p:
         raise SparseGLMError(
-            f"The new data has {counted(X.shape[1], 'column')}, but the fit has {p:,}. "
+            f"The new data has {counted(found, 'column')}, but the fit has {p:,}. "
             "Pass the columns of X, in the same order."
         )
-    return table, X
 
 
 def _offset_sources(schema: Schema, table: Table | None, offset: Any) -> tuple[Any, Any]:
@@ -153,48 +178,6 @@ def _offset_sources(schema: Schema, table: Table | None, offset: Any) -> tuple[A
         return variables, argument
     column = f", or add the column {argument!r}" if isinstance(argument, str) else ""
     raise SparseGLMError(f"The fit has an offset, so new rows need one too. Pass offset={column}.")
-
-
-def _from_table(
-    schema: Schema, recipe: Recipe, reader: Reader, variables: list[Variable], unseen: str
-) -> RawMatrix:
-    """Settle which rows can be scored, and return their matrix if there are any."""
-    rows = reader.rows
-    block = Block(reader.table, recipe.plain)
-    block.drop_missing(rows)
-    reader.drop_missing(variables)
-    if not rows.count:
-        return None
-    block.check_finite(rows)
-    values: list[Any] = []
-    unknown = np.zeros(rows.count, dtype=bool)
-    for variable in recipe.predictors:
-        column = reader.values(variable)
-        if variable.levels is None:
-            values.append(as_numbers(column).finite(rows.index))
-            continue
-        codes, new = column.codes_in(variable.levels)
-        if new and unseen == "raise":
-            raise _unseen_error(variable, new)
-        if unseen == "nan":
-            unknown |= codes < 0
-        elif not recipe.onehot or variable.contrasts:  # one-hot coding has no reference level
-            codes[codes < 0] = variable.reference
-        values.append(codes)
-    if unknown.any():
-        rows.drop_missing("a new level", rows.spread(unknown))
-        values = [value[~unknown] for value in values]
-    return assemble(recipe, block, values, rows, schema.names) if rows.count else None
-
-
-def _unseen_error(variable: Variable, new: list[Any]) -> SparseGLMError:
-    levels = variable.levels or []
-    hint = did_you_mean(new[0], map(str, levels)) if isinstance(new[0], str) else ""
-    return SparseGLMError(
-        f"{variable.label!r} has {'a level' if len(new) == 1 else 'levels'} not seen in fitting: "
-        f"{listed(new)}. The known levels are {listed(levels)}.{hint} Pass unseen='nan' to leave "
-        "such rows unscored, or unseen='reference' to score them as the reference level."
-    )
 
 
 def _nothing(schema: Schema, index: pd.Index, has_offset: bool, with_response: bool) -> NewData:

@@ -10,10 +10,12 @@ from scipy import sparse
 
 from sparseglm.arrays import Floats, Indices, Mask
 from sparseglm.design.columns import Column, read_column
+from sparseglm.design.foreign import foreign_column, foreign_frame, is_dask
 from sparseglm.design.table import UNNAMED, Table
 from sparseglm.design.text import check_not_numbers
 from sparseglm.design.values import counted, listed, quoted, row_label
 from sparseglm.errors import Notices, SparseGLMError
+from sparseglm.matrix import RowBlocks
 
 
 class Rows:
@@ -50,6 +52,8 @@ class Rows:
         """Return the kept rows' values among zeros, with a row for each input row."""
         if self.positions is None:
             return values
+        if isinstance(values, RowBlocks):
+            return values.spread(self.kept)
         shape = (len(self.kept), *values.shape[1:])
         if sparse.issparse(values):
             rows = self.positions.astype(values.indices.dtype)[values.indices]
@@ -124,8 +128,14 @@ def per_row(argument: str, value: Any, table: Table | None, n: int) -> list[Colu
             return [table.column(value)]
         except SparseGLMError as error:
             raise SparseGLMError(f"{argument}={value!r}: {error}") from None
+    if is_dask(value):
+        value = value.compute()
     if isinstance(value, pd.Series | pd.DataFrame):
         value = value if table is None else _aligned(argument, value, table.index)
+    elif (series := foreign_column(value)) is not None:  # these have no index, so go by position
+        value = series
+    elif (frame := foreign_frame(value)) is not None:
+        value = frame
     elif not isinstance(value, pd.api.extensions.ExtensionArray):
         value = as_array(argument, value)
     if value.ndim not in (1, 2) or len(value) != n or 0 in value.shape[1:]:

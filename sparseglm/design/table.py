@@ -13,6 +13,7 @@ import pandas as pd
 
 from sparseglm.arrays import Mask
 from sparseglm.design.columns import Column, read_column
+from sparseglm.design.foreign import foreign_column, foreign_frame, is_dask
 from sparseglm.design.values import listed, quoted
 from sparseglm.errors import SparseGLMError, did_you_mean
 
@@ -33,16 +34,27 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         return pd.DataFrame(data)
     if isinstance(data, Mapping) and not hasattr(data, "tocsc"):
+        data = {name: _dict_entry(name, value) for name, value in data.items()}
         one_row = not any(map(pd.api.types.is_list_like, data.values()))
         try:
-            return pd.DataFrame([dict(data)] if one_row else dict(data))
+            return pd.DataFrame([data] if one_row else data)
         except ValueError as error:
             raise SparseGLMError(
                 f"The dict is not a table ({error}). Give every key one value per row."
             ) from error
-    if hasattr(data, "to_pandas") and hasattr(data, "columns"):
-        return data.to_pandas()
-    return None
+    return foreign_frame(data)
+
+
+def _dict_entry(name: Any, value: Any) -> Any:
+    if isinstance(value, np.ndarray | list):
+        return value
+    if is_dask(value):
+        raise SparseGLMError(
+            f"The dict's {name!r} is Dask data, which is never gathered. Pass a Dask frame, or "
+            "call .compute() on it."
+        )
+    series = foreign_column(value)
+    return value if series is None else series.array
 
 
 class Table:
@@ -89,6 +101,10 @@ class Table:
         if name not in self._read:
             self._read[name] = read_column(name, self.frame.iloc[:, self.positions([name])[0]])
         return self._read[name]
+
+    def outline(self, name: str) -> Column:
+        """Return a column of which only the kind and the gaps will be looked at."""
+        return self.column(name)
 
     def not_numeric(self) -> set[str]:
         """Return the names of the columns whose dtype does not say that they are numbers."""

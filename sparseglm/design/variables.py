@@ -81,7 +81,7 @@ class Reader:
             tolerated = source.tolerates_missing() if isinstance(source, Code) else set()
             for name in columns_in(source):
                 if name not in tolerated:
-                    self.rows.drop_missing(name, self.table.column(name).missing)
+                    self.rows.drop_missing(name, self.table.outline(name).missing)
         for variable in variables:
             code = variable.source
             if isinstance(code, Code) and code.decides_missing() and self.rows.count:
@@ -168,9 +168,10 @@ class Reader:
         key = column.values if column.values.ndim == 1 else column.values[:, 0]
         order = np.argpartition(key, [_PROBE - 1, len(key) - _PROBE])
         ends = (np.sort(order[:_PROBE]), np.sort(order[-_PROBE:]))
-        return all(self._agrees_alone(variable, column, some) for some in ends)
+        return all(self.agrees_alone(variable, column, some) for some in ends)
 
-    def _agrees_alone(self, variable: Variable, column: Column, some: Indices) -> bool:
+    def agrees_alone(self, variable: Variable, column: Column, some: Indices) -> bool:
+        """Return whether `some` of the kept rows have the same values without the others."""
         assert isinstance(variable.source, Code)
         positions = some if self.rows.positions is None else self.rows.positions[some]
         try:
@@ -181,7 +182,9 @@ class Reader:
         if among.values.shape != alone.values.shape:
             return False
         if among.is_numeric and alone.is_numeric:
-            return np.allclose(alone.values, among.values, atol=1e-9 * np.abs(column.values).max())
+            return np.array_equal(alone.values, among.values) or np.allclose(
+                alone.values, among.values, atol=1e-9 * np.abs(column.values).max()
+            )
         among = among.as_factor()
         return np.array_equal(alone.codes_in(among.levels)[0], among.values)
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Path
 from sparseglm.errors import SparseGLMError
+from sparseglm.matrix import RowBlocks
 
 #: A lambda this close to a grid point, relatively, is that point.
 SAME_LAMBDA = 1e-10
@@ -75,8 +76,11 @@ class Coefficients:
         else:
             beta = self.dense()
         eta = np.empty((len(self.lambdas), len(beta), X.shape[0]))
-        for k, columns in enumerate(beta):
-            eta[:, k] = (X @ columns).T
+        if isinstance(X, RowBlocks):  # all responses in one pass
+            eta[:] = (X @ beta.transpose(1, 0, 2)).T
+        else:
+            for k, columns in enumerate(beta):
+                eta[:, k] = (X @ columns).T
         eta += self.intercepts.T[:, :, None]
         if offset is not None:
             eta += offset.T

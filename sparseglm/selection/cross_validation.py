@@ -9,6 +9,7 @@ import numpy as np
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Data, Model, fit_path
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
+from sparseglm.matrix import RowBlocks
 from sparseglm.progress import Progress
 from sparseglm.selection import measures
 from sparseglm.selection.coefficients import Coefficients
@@ -58,7 +59,7 @@ def cross_validate(
     from joblib import Parallel, delayed
 
     first = records[0]
-    data, n = training_data(first.design), len(folds.codes)
+    data, n = training_data(first.training("cv_sparse_glm")), len(folds.codes)
     blends = BLENDS[:1] if first.refits is None else BLENDS
     by_row = n < ROWS_PER_FOLD * len(folds) and measures.is_row_mean(measure, first.model.family)
     keep = n * len(blends) * sum(record.path.intercepts.size for record in records) <= MOST_KEPT
@@ -69,8 +70,11 @@ def cross_validate(
         for plan in plans
         for rows in map(folds.rows, range(len(folds)))
     )
+    parallel = Parallel(n_jobs=n_jobs, prefer="threads")
+    if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
+        parallel = Parallel(n_jobs=1, backend="sequential")
     with one_blas_thread():
-        scores: list[FoldScore] = Parallel(n_jobs=n_jobs, prefer="threads")(tasks)
+        scores: list[FoldScore] = parallel(tasks)
     _report_trouble(scores, first.model, notices)
     curves = [
         curve

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
-from sparseglm.arrays import Floats, Indices
+from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Data
 from sparseglm.errors import SparseGLMError, check_choice
 from sparseglm.families import Family
 from sparseglm.families.base import RowFamily
+from sparseglm.matrix import RowBlocks
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.ranking import auc, concordance
 
@@ -31,6 +33,8 @@ STATUS, STRATUM = 2, 3
 LEAST_PROBABILITY = 1e-5
 #: Linear predictors are formed this many numbers at a time.
 BLOCK = 2**21
+#: On Dask data, where each batch is a pass, they are formed for at least this many lambdas.
+LAMBDAS_PER_PASS = 32
 
 
 def resolve_measure(measure: Any, family: Family) -> str:
@@ -85,7 +89,23 @@ def score(measure: str, family: Family, data: Data, solutions: Coefficients) -> 
             return np.full(len(solutions.lambdas), np.nan)
         return np.asarray(deviance(family, data, solutions) / events)
     v = weights / weights.sum()
+    if isinstance(data.X, RowBlocks):  # one pass, from which only the sums come back
+        offset = () if data.offset is None else (data.offset.T,)
+        return data.X.total(partial(_share_of_score, measure, family, solutions), y, v, *offset)
     return in_blocks(lambda eta: row_losses(measure, family, y, eta) @ v, data, solutions)
+
+
+def _share_of_score(
+    measure: str,
+    family: Family,
+    solutions: Coefficients,
+    X: RawMatrix,
+    y: Floats,
+    v: Floats,
+    offset: Floats | None = None,
+) -> Floats:
+    rows = Data(X, y.T, v, None if offset is None else offset.T)
+    return score(measure, family, rows, solutions) * v.sum()
 
 
 def deviance(family: Family, data: Data, solutions: Coefficients) -> Floats:
@@ -99,6 +119,8 @@ def in_blocks(function: Callable[[Floats], Floats], data: Data, solutions: Coeff
     """Apply a function to the linear predictors, for as many lambdas at a time as is frugal."""
     count = len(solutions.lambdas)
     size = max(1, BLOCK // (len(data.y) * len(solutions.beta)))
+    if isinstance(data.X, RowBlocks):
+        size = max(size, LAMBDAS_PER_PASS)
     if size >= count:
         return function(solutions.linear_predictor(data.X, data.offset))
     blocks = (solutions.take(np.arange(k, min(k + size, count))) for k in range(0, count, size))
