@@ -33,6 +33,7 @@ class Matrix(ABC):
     rows: int
     size: int  # variables
     entries: int  # numbers that one pass reads
+    remote = False  # whether X is out of memory, so that passes are the cost and not arithmetic
 
     @abstractmethod
     def correlate(self, r: Floats) -> Floats:

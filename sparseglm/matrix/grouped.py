@@ -57,7 +57,7 @@ class Grouped(Matrix):
         indptr = np.cumsum(np.concatenate([[0], *lengths, [1]]))
         parts = np.concatenate([*values, [1.0]]), np.concatenate([*rows, [ones]]), indptr
         self.base, self.rows, self.entries = base, base.rows, base.entries
-        self.size = len(indptr) - 1
+        self.size, self.remote = len(indptr) - 1, base.remote
         self._basis = sparse.csr_array(parts, shape=(self.size, base.size))  # T'
         self.sizes, self.ranks = np.concatenate([*sizes, [1]]), np.concatenate([*ranks, [1]])
         self.leaders, self.norms = (

@@ -16,6 +16,7 @@ class Stacked(Matrix):
     def __init__(self, base: Matrix, source: Indices, lanes: Indices, classes: int) -> None:
         self.base, self.source, self.lanes, self.classes = base, source, lanes, classes
         self.rows, self.size, self.entries = base.rows, len(source), base.entries * classes
+        self.remote = base.remote
 
     def correlate(self, r: Floats) -> Floats:
         return np.ascontiguousarray(self.base.correlate(r)[..., None, self.lanes, self.source])

@@ -22,6 +22,8 @@ _SPAN = 0.7  # a stretch of the path ends at this share of the lambda where it b
 _MARGIN = 0.1  # a block joins when its pull is expected within this share of its level
 _STRIDE = 1  # lambdas that are solved side by side
 _SMALL = 64  # variables up to which all are worked on
+_SMALL_REMOTE = 1024  # the same where passes are the cost: a check of the others would be one more
+_SHARING = 6  # lambdas that share each such pass; further apart, one Hessian serves them badly
 _BATCH = 2**21  # the most entries in an array with a row for each lambda
 _REMEMBERED = 9  # solutions
 
@@ -81,12 +83,16 @@ class _Walk:
         problem, convex = self.problem, self.problem.penalty.shape.convex
         horizon = lambdas[0] * _SPAN
         count = int(np.count_nonzero(lambdas >= horizon))
+        if problem.X.remote and convex:
+            count = min(_SHARING, len(lambdas))
         if not self._complete:
             # A local solution must not depend on how far the caller's grid goes on.
             self._recruit(lambdas[count - 1] if convex else horizon)
         if self._complete and self._exact:
             count = max(count, 2**23 // max(problem.X.size, 1) ** 2)
         room = _BATCH // max(problem.offset.size, problem.X.size // 4)
+        if problem.X.remote:
+            room = max(room, _SHARING)
         solved = self._follow(lambdas[: max(min(count, room), 1)])
         if not self._complete:
             solved = self._settle(solved) if convex else self._settle_in_order(solved)
@@ -103,6 +109,7 @@ class _Walk:
         """Choose the working set for a stretch that ends at `lam`."""
         problem, sub, X = self.problem, self.newton.sub, self.problem.X
         small = X.size <= _SMALL or (self._exact and X.size * X.entries <= 4e7 and X.size < 400)
+        small = small or (X.remote and X.size <= _SMALL_REMOTE)
         if small or lam == 0 or not problem.penalty.l1.any():
             self._regroup(None, np.setdiff1d(problem.usable, sub.blocks, assume_unique=True))
             return
@@ -125,6 +132,8 @@ class _Walk:
             return self.newton.solve(lambdas, self._coef[-1:])
         sub, known, coef, parts = self.newton.sub, self._lambdas, self._coef, []
         stride = _STRIDE if self.newton.form is ActiveSet else 1
+        if sub.X.remote and sub.penalty.shape.convex:
+            stride = len(lambdas)
         for top in range(0, len(lambdas), stride):
             lams, guess = lambdas[top : top + stride], coef[-1:]
             if sub.penalty.shape.convex:
