@@ -110,8 +110,10 @@ class ProxNewton:
     def _rebuilding_pays(self) -> bool:
         """Rebuild the Hessian once the extra steps have cost as much as that would."""
         X = self.sub.X
+        if X.remote:  # a Hessian is one pass, and a step is two
+            return True
         self._wasted += 16 * X.entries + 200 * X.rows + 2e6  # in flops of a matrix product
-        return X.remote or self.form is ResidualForm or self._wasted >= X.size * (X.entries + X.size**2 / 4)
+        return self.form is ResidualForm or self._wasted >= X.size * (X.entries + X.size**2 / 4)
 
     def solve(self, lams: Floats, coef: Floats, *, fresh: bool = False) -> Iterates:
         """Solve for each lambda, from a start for each or one for all.
