@@ -134,6 +134,35 @@ def test_random_formulas(first):
     pd.testing.assert_frame_equal(frame, make_frame())
 
 
+@pytest.mark.parametrize(
+    ("predictors", "reason"),
+    [
+        ("(a + b]", "brackets do not match"),
+        ("a %*% b", r"no operator '%\*%'"),
+        ("a %/% b", "no operator '%/%'"),
+        ("a *-- b", r"no operator '\*--'"),
+        ("a +-: b", r"no operator '\+-:'"),
+        pytest.param(":".join("ab" * 1000), "nested too deeply", id="a:b:a:b:..."),
+        pytest.param("(a + b)^" + "9" * 5000, "whole number", id="(a + b)^999..."),
+    ],
+)
+def test_misspelt_formulas_are_not_read_as_others(predictors, reason):
+    with pytest.raises(SparseGLMError, match=reason):
+        sparse_glm(f"y ~ {predictors}", make_frame())
+
+
+@pytest.mark.parametrize(
+    ("predictors", "terms"),  # as R's terms() gives them
+    [
+        ("a * b %in% n", ("a", "b:n", "a:b:n")),
+        ("a / b %in% n", ("a", "a:b:n")),
+        ("a %in% b * n", ("n", "a:b", "a:b:n")),
+    ],
+)
+def test_in_binds_tighter_than_a_product(predictors, terms):
+    assert sparse_glm(f"y ~ {predictors}", make_frame(), nlambda=1).names == terms
+
+
 if __name__ == "__main__":
     frame, counts = make_frame(), {"fit": 0, "refused": 0, "fault": 0}
     for seed in range(int(sys.argv[1]), int(sys.argv[2])):

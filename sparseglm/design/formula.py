@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from sparseglm.design import limits
-from sparseglm.design.code import QUOTED, Code, Source, columns_in, translate
+from sparseglm.design.code import Code, Source, columns_in, translate
+from sparseglm.design.syntax import as_call, masked, parse_predictors, split, unreadable
 from sparseglm.design.table import Table
 from sparseglm.design.values import quoted
 from sparseglm.errors import Notices, SparseGLMError
@@ -46,7 +47,7 @@ class Formula:
 def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices) -> Formula:
     """Expand a formula on `table`, where '.' leaves out the columns `reserved`."""
     _check_backticks(text, table)
-    sides = _split(text, "~")
+    sides = split(text, "~")
     if len(sides) != 2 or not all(sides):
         raise SparseGLMError(
             f"The formula {text!r} needs a response, one '~' and predictors, as in 'y ~ a + b' "
@@ -56,7 +57,10 @@ def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices)
     used = [name for source in response for name in columns_in(source)]
     table.positions(used)
     expansion = _Expansion(sides[1], table, {*reserved, *used}, notices)
-    terms = expansion.expand(expansion.tree)
+    try:
+        terms = expansion.expand(expansion.tree)
+    except RecursionError:
+        raise unreadable(sides[1], "It is nested too deeply.") from None
     for source in response:
         if terms.pop((source,), None):
             notices.add(f"The response {str(source)!r} was also a predictor, and is left out.")
@@ -76,35 +80,11 @@ def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices)
     )
 
 
-def _masked(text: str) -> str:
-    """Return `text` with whatever is in quotes or backticks blanked out, at the same length."""
-    return re.sub(QUOTED, lambda m: m[0][0] + "_" * (len(m[0]) - 2) + m[0][0], text)
-
-
-def _split(text: str, separator: str) -> list[str]:
-    """Split at each `separator` that is outside quotes and brackets."""
-    cuts, depth = [-1], 0
-    for mark in re.finditer(rf"[][(){{}}{separator}]", _masked(text)):
-        depth += (mark[0] in "([{") - (mark[0] in ")]}")
-        if depth == 0 and mark[0] == separator:
-            cuts.append(mark.start())
-    return [text[a + 1 : b].strip() for a, b in itertools.pairwise([*cuts, len(text)])]
-
-
-def _call(text: str) -> tuple[str, list[str]]:
-    """Return the function and the arguments if `text` is one call, and else no name."""
-    match = re.fullmatch(r"([\w.]+)\s*\((.*)\)", text, re.DOTALL)
-    if not match:
-        return "", []
-    depths = itertools.accumulate((c == "(") - (c == ")") for c in _masked(match[2]))
-    return (match[1], _split(match[2], ",")) if min(depths, default=0) >= 0 else ("", [])
-
-
 def _check_backticks(text: str, table: Table) -> None:
     """Raise an error if a column such as `a-b` is typed bare, where it would mean a minus b."""
     odd = set(itertools.filterfalse(str.isidentifier, table.names))
     lengths = sorted(set(map(len, odd)), reverse=True)
-    bare = _masked(text)
+    bare = masked(text)
     for start in re.finditer(r"(?<![\w.])\S", bare) if odd else ():
         for length in lengths:
             end = start.start() + length
@@ -120,11 +100,11 @@ def _check_backticks(text: str, table: Table) -> None:
 
 
 def _response(text: str, table: Table) -> tuple[str, list[Source]]:
-    function, arguments = _call(text)
+    function, arguments = as_call(text)
     if function not in ("cbind", "Surv"):
-        parts = _split(text, "+")
+        parts = split(text, "+")
         whole = all(
-            _call(p)[0] or re.fullmatch(r"`_*`|(?![\d.]+$)[\w.]+", _masked(p)) for p in parts
+            as_call(p)[0] or re.fullmatch(r"`_*`|(?![\d.]+$)[\w.]+", masked(p)) for p in parts
         )
         return "+", [translate(part, table) for part in (parts if whole else [text])]
     sources: list[tuple[float, Source]] = []
@@ -145,33 +125,15 @@ class _Expansion:
     """The right-hand side's tree, and the algebra that turns it into terms."""
 
     def __init__(self, text: str, table: Table, reserved: set[str], notices: Notices) -> None:
-        from formulaic.errors import FormulaicError
-        from formulaic.parser import DefaultOperatorResolver
-        from formulaic.parser.algos import tokenize, tokens_to_ast
-
         self.text, self.table, self.reserved, self.notices = text, table, set(reserved), notices
         self.intercept = True
         self.named: set[str] = set()
         self.code: set[Code] = set()
         self.specials: dict[str, dict[Source, None]] = {"offset": {}, "strata": {}}
-        # The tokenizer miscounts brackets inside quotes, so it sees the masked text.
-        masked = re.sub(r"(?<=[\w.])(\s+)\(", r"(\1", _masked(text))
-        tokens, reason = [], "It has no terms."
-        try:
-            tokens = list(tokenize(masked))
-            self.tree = tokens_to_ast(tokens, DefaultOperatorResolver())
-        except (FormulaicError, IndexError) as error:
-            self.tree, reason = None, str(error).partition("\n")[0]
-        if any(t.kind.value == "operator" and set(t.token) & set("|~") for t in tokens):
-            self.tree, reason = None, "There are no random effects, and only one '~'."
-        if self.tree is None:
-            raise SparseGLMError(
-                f"Cannot read the formula's predictors {text[:200]!r}: {reason} Arithmetic goes "
-                "inside I(...), and a name with spaces or signs in backticks."
-            )
+        tokens, self.tree = parse_predictors(text)
         for token in tokens:
             if token.kind.value == "python" and token.token.startswith(("offset(", "strata(")):
-                for argument in _call(self._text(token))[1]:
+                for argument in as_call(self._text(token))[1]:
                     self.reserved.update(columns_in(translate(argument, table)))
 
     def _text(self, token: Any) -> str:
@@ -230,7 +192,7 @@ class _Expansion:
         return _keyed(map(_joined, itertools.product(left, right)))
 
     def _power(self, base: _Terms, exponent: Any) -> _Terms:
-        if _symbol(exponent) or not exponent.token.isdecimal() or int(exponent.token) < 1:
+        if _symbol(exponent) or not re.fullmatch(r"0?[1-9]\d{0,99}", exponent.token):
             raise SparseGLMError(
                 "In a formula '^' crosses terms, so it takes a whole number from 1 up. "
                 "For a power of a variable, write I(x^0.5)."
@@ -272,7 +234,7 @@ class _Expansion:
                 f"The formula has {text} where a variable should be. Arithmetic goes inside "
                 "I(...), as in I(x / 1000), and a column's name in backticks, not quotes."
             )
-        function, arguments = _call(text) if kind == "python" else ("", [])
+        function, arguments = as_call(text) if kind == "python" else ("", [])
         if function in self.specials:
             if crossed or sign < 0 or (function == "offset" and len(arguments) != 1):
                 raise SparseGLMError(f"{text} must be a term of its own, as in '+ {function}(x)'.")
