@@ -113,6 +113,8 @@ class ProxNewton:
     def stride(self) -> int:
         """How many lambdas are best solved side by side."""
         X, form = self.sub.X, self.form
+        if X.remote and self.sub.penalty.shape.convex:
+            return LANES
         if form is ResidualForm:
             return LANES if side_by_side(self.sub) else 1
         # They share Python's overhead and the passes over X, but from afar each takes more steps.
@@ -122,6 +124,8 @@ class ProxNewton:
     def _rebuilding_pays(self) -> bool:
         """Rebuild the Hessian once the extra steps have cost as much as that would."""
         X = self.sub.X
+        if X.remote:  # a Hessian is one pass, and a step is two
+            return True
         self._wasted += 16 * X.entries + 200 * X.rows + 2e6  # in flops of a matrix product
         return self.form is ResidualForm or self._wasted >= X.size * (X.entries + X.size**2 / 4)
 
