@@ -8,6 +8,7 @@ import numpy as np
 
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Data, Model, fit_path
+from sparseglm.engine.moments import Moments, moments, stand_in, worth_pooling
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.matrix import RowBlocks
 from sparseglm.progress import Progress
@@ -64,17 +65,20 @@ def cross_validate(
     by_row = n < ROWS_PER_FOLD * len(folds) and measures.is_row_mean(measure, first.model.family)
     keep = n * len(blends) * sum(record.path.intercepts.size for record in records) <= MOST_KEPT
     plans = [Plan(on_grid(r.model, r.path.lambdas), measure, blends, by_row, keep) for r in records]
-    # The arrays go as top-level arguments, since only those are scattered to a Dask cluster.
-    tasks = (
-        delayed(score_fold)(data.X, data.y, data.weights, data.offset, rows, plan, progress)
-        for plan in plans
-        for rows in map(folds.rows, range(len(folds)))
-    )
     parallel = Parallel(n_jobs=n_jobs, prefer="threads")
     if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
         parallel = Parallel(n_jobs=1, backend="sequential")
+    # The arrays go as top-level arguments, since only those are scattered to a Dask cluster.
+    arrays, each = (data.X, data.y, data.weights, data.offset), range(len(folds))
     with one_blas_thread():
-        scores: list[FoldScore] = parallel(tasks)
+        parts: list[Moments] = []
+        if len(blends) == 1 and all(worth_pooling(data, plan.model, len(folds)) for plan in plans):
+            parts = parallel(delayed(fold_moments)(*arrays, folds.rows(k)) for k in each)
+        scores: list[FoldScore] = parallel(
+            delayed(score_fold)(*arrays, folds.rows(k), parts[:k] + parts[k + 1 :], plan, progress)
+            for plan in plans
+            for k in each
+        )
     _report_trouble(scores, first.model, notices)
     curves = [
         curve
@@ -84,19 +88,31 @@ def cross_validate(
     return choose(curves, measure, folds)
 
 
+def fold_moments(
+    X: RawMatrix, y: Floats, weights: Floats, offset: Floats | None, rows: Indices
+) -> Moments:
+    """Return all that the other folds' least-squares fits need of these rows."""
+    with one_blas_thread():
+        return moments(Data(X, y, weights, offset).rows(rows))
+
+
 def score_fold(
     X: RawMatrix,
     y: Floats,
     weights: Floats,
     offset: Floats | None,
     held_out: Indices,
+    others: list[Moments],
     plan: Plan,
     progress: Progress,
 ) -> FoldScore:
-    """Fit on all the other rows, and score the held-out ones."""
+    """Fit on all the other rows, or on their moments if there are any, and score the held-out ones."""
     data = Data(X, y, weights, offset)
     with one_blas_thread():
-        training = data.rows(np.delete(np.arange(len(y)), held_out))
+        if others:
+            training = stand_in(others, X.shape[1])
+        else:
+            training = data.rows(np.delete(np.arange(len(y)), held_out))
         try:
             path = fit_path(training, plan.model, progress.advance)
         except SparseGLMError as error:
