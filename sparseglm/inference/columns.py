@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
 from sparseglm.arrays import Floats, Indices, Mask, RawMatrix
 from sparseglm.design.values import listed
 from sparseglm.errors import SparseGLMError
+from sparseglm.matrix import RowBlocks
+from sparseglm.selection.measures import BLOCK
 from sparseglm.selection.record import Record
 
 #: A column is a combination of others if they leave less than this share of its length.
@@ -51,6 +55,43 @@ def dense(X: RawMatrix, columns: Indices) -> Floats:
     return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=float)
 
 
+def weighted_squares(X: RawMatrix, h: Floats, v: Floats | None) -> Floats:
+    """Return h @ (X - mean)^2, for the mean under the weights `v`, or for none."""
+    mean = np.zeros(X.shape[1])
+    if isinstance(X, RowBlocks):
+        mean = mean if v is None else X.total(_sums, v)
+        return X.total(partial(_squares, mean=mean), h)
+    return _squares(X, h, mean if v is None else _sums(X, v))
+
+
+def _sums(X: RawMatrix, v: Floats) -> Floats:
+    return np.asarray(v @ X)
+
+
+def _squares(X: RawMatrix, h: Floats, mean: Floats) -> Floats:
+    if sparse.issparse(X):
+        # Stored entries are centred before they are squared, which loses no digits.
+        stored, pattern = X.copy(), X.copy()
+        stored.data, pattern.data = (X.data - np.repeat(mean, np.diff(X.indptr))) ** 2, X.data**0
+        empty = (h.sum(axis=1, keepdims=True) - h @ pattern) * (np.diff(X.indptr) < X.shape[0])
+        return np.asarray(h @ stored + np.maximum(empty, 0) * mean**2)
+    out, step = np.zeros((len(h), X.shape[1])), max(BLOCK // X.shape[1], 1)
+    for top in range(0, len(X), step):
+        out += h[:, top : top + step] @ (X[top : top + step] - mean) ** 2
+    return out
+
+
+def weighted(X: RawMatrix, columns: Indices, h: Floats, centre: bool) -> Floats:
+    """Return some columns times sqrt(h), after centring them under h if asked."""
+    block = dense(X, columns)
+    return np.asarray((block - h @ block / h.sum() if centre else block) * np.sqrt(h)[:, None])
+
+
+def explained(X: RawMatrix, basis: Floats, h: Floats) -> Floats:
+    """Return the part of each column's `weighted_squares` that lies in an orthonormal basis."""
+    return np.asarray(((X.T @ (basis * np.sqrt(h)[:, None])) ** 2).sum(axis=1))
+
+
 def independent(block: Floats, centre: bool) -> Mask:
     """Return the columns that are not combinations of earlier ones, nor of ones if `centre`."""
     block = _centred(block) if centre else block
@@ -86,6 +127,16 @@ def _centred(block: Floats) -> Floats:
 def names_of(record: Record, columns: Indices) -> str:
     """List some columns for a message."""
     return listed([record.schema.names[j] for j in columns])
+
+
+def require_memory(X: RawMatrix, verb: str) -> None:
+    """Raise an error for Dask data, whose columns are never gathered."""
+    if isinstance(X, RowBlocks):
+        raise SparseGLMError(
+            f"{verb} needs the predictors in memory, and Dask data is never gathered. Use mfdr() "
+            "or stability(), or relax=True for unpenalised coefficients, or fit on data that you "
+            "have brought in with .compute()."
+        )
 
 
 def require_selection(record: Record, verb: str) -> None:

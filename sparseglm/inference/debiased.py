@@ -16,14 +16,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from sparseglm.arrays import Floats, Indices, Mask, RawMatrix
 from sparseglm.engine import Data, Model, fit_path
-from sparseglm.errors import SparseGLMError
 from sparseglm.families.gaussian import Gaussian
 from sparseglm.inference import columns as roles
-from sparseglm.inference.wald import Estimates, estimates, small_fit
+from sparseglm.inference.strong import strong_columns
+from sparseglm.inference.wald import Estimates, estimates
 from sparseglm.progress import Progress
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.record import Record, training_data
@@ -47,6 +46,7 @@ class Plan:
     usable: Mask
     strong: Indices  # the columns that every regression adjusts for
     terms: Indices  # a label for each column's term
+    squares: Floats  # each column's mean square, weighted by the information
 
 
 def debias(
@@ -56,20 +56,18 @@ def debias(
     from joblib import Parallel, delayed
 
     data, model = training_data(record.training("infer")), record.model
-    if not (isinstance(data.X, np.ndarray) or sparse.issparse(data.X)):
-        raise SparseGLMError(
-            "infer(method='debiased') needs X in memory, and this X is a Dask array. Use "
-            "method='split' or stability(), or fit on X.compute()."
-        )
     usable, rows = roles.usable(record), _effective_rows(data, model)
     every = np.flatnonzero(usable)
     with one_blas_thread():
         if ROWS_PER_COLUMN * len(every) <= rows and len(data.y) * len(every) <= LARGEST_BLOCK:
             positions = np.where(usable, usable.cumsum() - 1, -1)
             return estimates(data, model, every).take(positions[wanted])
-        strong, information = _strong_columns(record, data, solution)
+        strong, information = strong_columns(record, data, solution)
         terms = np.unique(record.schema.terms, return_inverse=True)[1]
-        plan, arrays = Plan(model, usable, strong, terms), (data.y, data.weights, data.offset)
+        v = information / information.sum()
+        squares = roles.weighted_squares(data.X, v[None], v if model.intercept else None)[0]
+        plan = Plan(model, usable, strong, terms, squares)
+        arrays = data.y, data.weights, data.offset
         batches = np.split(wanted, np.arange(_COLUMNS_PER_TASK, len(wanted), _COLUMNS_PER_TASK))
         with Progress(len(wanted) * len(_STRETCH), progress) as bar:
             parts = Parallel(n_jobs=n_jobs, prefer="threads")(
@@ -112,71 +110,32 @@ def _effective_rows(data: Data, model: Model) -> float:
     return min(len(data.y), events)
 
 
-def _strong_columns(record: Record, data: Data, solution: Coefficients) -> tuple[Indices, Floats]:
-    """Return the forced-in and the clearly needed selected columns, and the rows' information.
-
-    A column that was selected for fitting the noise would take a share of each true effect and
-    shrink the residuals. So the weakest goes, until all are beyond what noise would reach.
-    """
-    model, always, support = record.model, roles.forced(record), solution.support()
-    if always.sum() > len(data.y) - 4:
-        raise SparseGLMError(
-            f"infer needs more rows than the {always.sum():,} forced-in columns leave "
-            f"(there are {len(data.y):,}). Force fewer columns in, or use stability()."
-        )
-    sizes = np.abs(solution.dense(support)[0, :, 0]) * record.path.scales[support]
-    columns = roles.in_model(record, support[np.argsort(-sizes, kind="stable")])
-    columns = columns[: (always.sum() + len(data.y)) // 2 - 1]
-    block = roles.dense(data.X, columns)
-    kept = np.flatnonzero(roles.independent(block, model.intercept))
-    bar = 2 * np.log(roles.candidates(record).sum())
-    while True:
-        fit = small_fit(block[:, kept], data, model)
-        coef, covariance = fit.coef.copy(), fit.covariance.copy()
-        stays, droppable = np.ones(len(kept), dtype=bool), ~always[columns[kept]]
-        # Each removal is a rank-one update. After a quarter of them, the fit is made afresh.
-        for _ in range(-(-droppable.sum() // 4)):
-            open_ = np.flatnonzero(stays & droppable)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                squares = coef[open_] ** 2 / covariance.diagonal()[open_]
-            if not squares.min() < bar:
-                break
-            k = open_[squares.argmin()]
-            along, stays[k] = covariance[k] / covariance[k, k], False
-            coef -= along * coef[k]
-            covariance -= np.outer(along, covariance[k])
-        if stays.all():
-            return columns[kept], fit.information
-        kept = kept[stays]
-
-
 def _neighbours(X: RawMatrix, information: Floats, j: int, plan: Plan) -> Indices:
     """Return the columns to adjust for: the strong ones, j's own term, and a nodewise lasso's.
 
     Its lambda is sigma sqrt(log p / n), for the residual sd sigma at that very lambda (the scaled
-    lasso of Sun and Zhang 2012). The strong columns are not penalised in it.
+    lasso of Sun and Zhang 2012). The strong columns are not penalised in it, and the others are
+    scaled by what those leave of them: else a near copy of j would have no pull.
     """
     n, intercept = len(information), plan.model.intercept
     known = plan.strong[plan.strong != j]
     term = np.setdiff1d(np.flatnonzero(plan.usable & (plan.terms == plan.terms[j])), j)
     if len(term) <= (n - len(known)) // 4:
         known = np.union1d(known, term)
-    factor = np.where(plan.usable, 1.0, np.inf)
-    factor[known], factor[j] = 0.0, np.inf
-    if not (factor == 1).any():
+    v, x = information / information.sum(), roles.dense(X, np.array([j]))
+    basis = np.linalg.qr(roles.weighted(X, known, v, intercept))[0]
+    target = roles.weighted(X, np.array([j]), v, intercept)
+    whole, sigma = np.linalg.norm(target), np.linalg.norm(target - basis @ (basis.T @ target))
+    left = plan.squares - roles.explained(X, basis, v)
+    offered = plan.usable & (left > 1e-12 * plan.squares)
+    offered[np.append(known, j)] = False
+    if sigma <= roles.ALIASED * whole or not offered.any():
         return known
 
-    x, root = roles.dense(X, np.array([j])), np.sqrt(information / information.sum())[:, None]
-    block, target = roles.dense(X, known), x
-    if intercept:
-        block, target = block - root.T**2 @ block, x - root.T**2 @ x
-    basis = np.linalg.qr(block * root)[0]
-    target = target * root
-    whole, sigma = np.linalg.norm(target), np.linalg.norm(target - basis @ (basis.T @ target))
-    if sigma <= roles.ALIASED * whole:
-        return known
+    factor = np.sqrt(np.where(offered, left, np.inf))
+    factor[known] = 0.0
+    rescaling = np.where(np.isinf(factor), 1.0, factor).mean()  # undoes the engine's
     rate = np.sqrt(np.log(plan.usable.sum()) / n)
-    rescaling = np.count_nonzero(factor) / len(factor)  # undoes the engine's, of the factors
     chosen, most, top = known, (n + len(known)) // 2 - 1, sigma * rate
     for _ in range(_MOST_STRETCHES):
         lambdas = top * _STRETCH
@@ -184,6 +143,7 @@ def _neighbours(X: RawMatrix, information: Floats, j: int, plan: Plan) -> Indice
         lasso = Model(
             Gaussian(),
             penalty_factor=factor,
+            standardize=False,
             intercept=intercept,
             lambdas=lambdas * rescaling,
             tol=max(1e-4 * float(top / rate / whole) ** 2, 1e-12),

@@ -48,6 +48,7 @@ def infer(
 ) -> pd.DataFrame:
     """Return estimates, standard errors, p-values and intervals."""
     design = record.training("infer")
+    roles.require_memory(design.X, "infer")
     _check_method(record, check_choice("method", method, NOTES), seed)
     if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
         raise SparseGLMError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
@@ -116,6 +117,10 @@ def _check_method(record: Record, method: str, seed: int) -> None:
             "each column. Use stability(), or refit(s) for tests that ignore the selection."
         )
     roles.require_selection(record, "infer")
+    if not record.path.null_deviance:
+        raise SparseGLMError(
+            "infer has nothing to test: the response is constant, or the offset fits it exactly."
+        )
     if method == "debiased" and family.name not in wald.FAMILIES:
         raise SparseGLMError(
             f"method='debiased' does not apply to family {family.name!r}, only to "

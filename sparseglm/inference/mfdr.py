@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
-from sparseglm.arrays import Floats, Indices, RawMatrix
+from sparseglm.arrays import Floats, Indices
 from sparseglm.errors import SparseGLMError
-from sparseglm.inference.columns import NO_SELECTION, candidates, selects
+from sparseglm.inference.columns import NO_SELECTION, candidates, selects, weighted_squares
 from sparseglm.inference.noted import noted
 from sparseglm.selection.coefficients import Coefficients, neighbours
+from sparseglm.selection.measures import BLOCK
 from sparseglm.selection.record import Record
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox")
@@ -24,8 +25,6 @@ NOTE = (
     "false. It assumes independent rows and the family's variance, and it is conservative when "
     "the noise columns are correlated."
 )
-#: Numbers in the largest temporary array.
-_BLOCK = 2**21
 
 
 def mfdr_table(record: Record) -> pd.DataFrame:
@@ -87,7 +86,7 @@ def _at_points(record: Record, points: Indices) -> Floats | None:
     entry = model.penalty.slope(np.zeros(1), model.alpha * path.penalty_factor[columns])
     if model.standardize:
         entry = entry * path.scales[columns]
-    step = max(_BLOCK // max(len(record.training("mfdr").y), len(columns)), 1)
+    step = max(BLOCK // max(len(record.training("mfdr").y), len(columns)), 1)
     totals = []
     for part in np.split(points, np.arange(step, len(points), step)):
         variance = _score_variance(record, part)[:, columns]
@@ -103,7 +102,7 @@ def _score_variance(record: Record, points: Indices) -> Floats:
     total = design.weights.sum()
     v, centred = design.weights / total, model.intercept or model.family.response == "survival"
     if model.family.quadratic:
-        squares = path.scales**2 if centred else _weighted_squares(design.X, v[None], None)[0]
+        squares = path.scales**2 if centred else weighted_squares(design.X, v[None], None)[0]
         rss = path.null_deviance * np.maximum(1 - path.dev_ratio[points], 0)
         spare = len(v) - path.df[points] - model.intercept
         dispersion = np.divide(rss, spare, out=np.full(len(points), np.inf), where=spare > 0)
@@ -111,21 +110,4 @@ def _score_variance(record: Record, points: Indices) -> Floats:
     loss = model.family.bind(np.ascontiguousarray(design.y.T), v)
     etas = Coefficients.of(path).take(points).linear_predictor(design.X, design.offset)
     working = np.stack([loss.curvature(eta).diagonal for eta in etas])
-    return _weighted_squares(design.X, working, v if centred else None) / total
-
-
-def _weighted_squares(X: RawMatrix, h: Floats, v: Floats | None) -> Floats:
-    """Return h @ (X - mean)^2, for the mean under the weights `v`, or for none."""
-    mean = np.zeros(X.shape[1]) if v is None else np.asarray(X.T @ v)
-    if sparse.issparse(X):
-        # Stored entries are centred before they are squared, which loses no digits.
-        stored, pattern = X.copy(), X.copy()
-        stored.data, pattern.data = (X.data - np.repeat(mean, np.diff(X.indptr))) ** 2, X.data**0
-        empty = (h.sum(axis=1, keepdims=True) - h @ pattern) * (np.diff(X.indptr) < X.shape[0])
-        return np.asarray(h @ stored + np.maximum(empty, 0) * mean**2)
-    # An array that is not in memory works through its own chunks.
-    step = max(_BLOCK // X.shape[1], 1) if isinstance(X, np.ndarray) else X.shape[0]
-    out = np.zeros((len(h), X.shape[1]))
-    for top in range(0, X.shape[0], step):
-        out += np.asarray(((X[top : top + step] - mean) ** 2).T @ h[:, top : top + step].T).T
-    return out
+    return weighted_squares(design.X, working, v if centred else None) / total

@@ -32,6 +32,7 @@ NOTE = (
 def refit(record: Record, s: Any, notices: Notices) -> Any:
     """Return the marked result; for several Gaussian responses, one for each."""
     design, model = record.training("refit"), record.model
+    roles.require_memory(design.X, "refit")
     solution = record.one_solution("refit", s, None, notices)
     data = training_data(design)
     check_expressible(data, model, "refit", "Fit with relax=True for unpenalised coefficients.")
@@ -122,7 +123,8 @@ def unpenalised(
         if isinstance(family, Cox):
             result = _cox(frame, data, family.ties, name, offset).fit(start_params=start)
         elif family.response == "classes":
-            classes = pd.DataFrame(data.y, frame.index, [str(label) for label in labels], copy=True)
+            titles = [str(label) for label in labels]
+            classes = pd.DataFrame(data.y, frame.index, titles, copy=True)
             result = sm.MNLogit(classes, frame).fit(start_params=start, disp=False)
         elif family.quadratic and offset is None:
             plain = (data.weights == 1).all()

@@ -19,6 +19,7 @@ from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.inference import columns as roles
 from sparseglm.inference.halves import fit_half, halves
 from sparseglm.inference.stability_result import Stability, check_threshold
+from sparseglm.matrix import RowBlocks
 from sparseglm.progress import Progress
 from sparseglm.selection.coefficients import check_lambdas
 from sparseglm.selection.record import Record, on_grid, training_data
@@ -54,9 +55,12 @@ def stability(
     data, model = training_data(design), on_grid(record.model, lambdas)
     seeds = np.random.default_rng(seed).integers(2**63, size=pairs).tolist()
     both = [rows for each in seeds for rows in halves(design, model, each, "stability")]
+    parallel = Parallel(n_jobs=n_jobs, prefer="threads")
+    if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
+        parallel = Parallel(n_jobs=1, backend="sequential")
     with Progress(len(both) * len(lambdas), progress) as bar, one_blas_thread():
         # The arrays go as top-level arguments, since only those are scattered to a Dask cluster.
-        fits = Parallel(n_jobs=n_jobs, prefer="threads")(
+        fits = parallel(
             delayed(select_on_half)(
                 data.X, data.y, data.weights, data.offset, rows, units, model, bar
             )

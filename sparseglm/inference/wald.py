@@ -44,6 +44,8 @@ class SmallFit:
     coef: Floats
     covariance: Floats
     information: Floats  # each row's weight times its curvature
+    residual: Floats  # Pearson's
+    dispersion: float
     df: float
     converged: bool
 
@@ -74,7 +76,8 @@ def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
         coef, root, converged = _firth(basis, y, w, offset, family)
     eta = basis @ coef + offset
     curvature, spare = family.curvature(y, eta), len(y) - len(coef)
-    pearson = w @ (family.residual(y, eta) ** 2 / curvature) / spare if spare else np.nan
+    residual = family.residual(y, eta) * np.sqrt(w / curvature)
+    pearson = residual @ residual / spare if spare else np.nan
     dispersion, df = 1.0, np.inf
     # Counts often vary more than their family says. A single trial cannot.
     counts = family.response != "binary" or (y % 1).any()
@@ -82,7 +85,8 @@ def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
         dispersion, df = float(pearson), spare
     back = np.linalg.inv(triangle)[lead:]
     spread = back @ root
-    return SmallFit(back @ coef, dispersion * spread @ spread.T, w * curvature, df, converged)
+    covariance = dispersion * spread @ spread.T
+    return SmallFit(back @ coef, covariance, w * curvature, residual, dispersion, df, converged)
 
 
 def _firth(

@@ -49,10 +49,11 @@ def plot_stability(
         f"threshold {threshold:g}",
         (0, threshold),
         xycoords=panel.get_yaxis_transform(),
-        xytext=(3, -3),
+        xytext=(3, -4),
         textcoords="offset points",
         va="top",
         color="0.25",
+        bbox={"facecolor": panel.get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 0.5},
         fontsize=axes.LABEL_POINTS,
     )
     axes.mark(panel, {f"s = {s:.3g}": s})
