@@ -71,4 +71,7 @@ class Progress:
 
 
 def _someone_watches() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return sys.stderr.isatty() or "ipykernel" in sys.modules
+    except (AttributeError, ValueError):  # no stream, a logger's stand-in for one, or a closed one
+        return False
