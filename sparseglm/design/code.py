@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import ast
 import re
+import sys
 from collections.abc import Container
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import TypeAlias
 
 from sparseglm.errors import SparseGLMError
@@ -24,6 +26,10 @@ _CONSTANTS = {"TRUE": "True", "FALSE": "False", "NULL": "None"}
 _MODULES = ("np.", "pd.", "contr.")
 _MISSING_AWARE = {"is_na", "isna", "isnull", "isnan", "notna", "notnull", "fillna", "nan_to_num"}
 _PLACEHOLDER = re.compile(r"_column(\d+)")
+
+
+class NotAllowedError(SparseGLMError):
+    """Code that a saved file may not hold."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,16 @@ Source: TypeAlias = str | Code
 
 def columns_in(source: Source) -> tuple[str, ...]:
     return source.columns if isinstance(source, Code) else (source,)
+
+
+def call_key(node: ast.Call) -> str:
+    """Name a call by its place in the source. What it learned is kept under this key."""
+    return f"{node.col_offset}-{node.end_col_offset}"
+
+
+def is_importable(value: object) -> bool:
+    """Tell whether a value is a module that its name alone brings back."""
+    return isinstance(value, ModuleType) and sys.modules.get(value.__name__) is value
 
 
 def _last_name(node: ast.AST) -> str | None:

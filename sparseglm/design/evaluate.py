@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import ast
+import contextlib
+import copy
 import functools
 import importlib
 import inspect
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparseglm.design.code import Code
+from sparseglm.design.code import Code, call_key, is_importable
 from sparseglm.design.columns import Column, unusable
 from sparseglm.design.functions import BUILTINS, as_number
 from sparseglm.design.table import Table
@@ -50,6 +51,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 #: A `scale` or `log` imported from one of these is not the caller's own, and hides no built-in.
 _LIBRARIES = {"formulaic", "numpy", "pandas", "patsy", "scipy", "sklearn", "statistics", "sympy"}
+#: A caller's variable with more values may be the data itself, so it stays out of saved files.
+_LARGEST_CONSTANT = 100
+_LONGEST_REPEAT = 100_000
 
 
 @dataclass
@@ -103,9 +107,7 @@ class _Interpreter:
             case ast.Call():
                 return self._call(node)
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](
-                    as_number(self.value(left)), as_number(self.value(right))
-                )
+                return _arithmetic(op, as_number(self.value(left)), as_number(self.value(right)))
             case ast.UnaryOp(op=op, operand=operand):
                 return _OPERATORS[type(op)](as_number(self.value(operand)))
             case ast.BoolOp(op=op, values=values):
@@ -129,14 +131,17 @@ class _Interpreter:
         raise ValueError("this syntax is not supported here; put it in a function and call that")
 
     def _call(self, node: ast.Call) -> Any:
-        key = f"{node.col_offset}-{node.end_col_offset}"
+        key = call_key(node)
         if key in self.state.get("statistics", ()):
             return _thawed(self.state["statistics"][key], as_array=True)
         function = self._lookup(node.func, called=True)
         args = [self.value(argument) for argument in node.args]
         kwargs = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
         if getattr(function, "__is_stateful_transform__", False):
-            function = Transform(from_formulaic(function))
+            result = self._transform(Transform(from_formulaic(function)), key, args, kwargs)
+            if self.scope.learning and _size(self.state["transforms"][key]) >= len(result):
+                self.state["holds_rows"] = True
+            return result
         if isinstance(function, Transform):
             return self._transform(function, key, args, kwargs)
         result = function(*args, **kwargs)
@@ -144,7 +149,8 @@ class _Interpreter:
             isinstance(result, np.ndarray) and result.size <= 20 and result.shape[:1] != (self.n,)
         )
         if self.scope.learning and (summary or isinstance(result, int | float | np.number)):
-            self._remember("statistics", key, as_json(result))
+            with contextlib.suppress(TypeError):
+                self._remember("statistics", key, _plain(result))
         return result
 
     def _transform(self, transform: Transform, key: str, args: list[Any], kwargs: Any) -> Any:
@@ -202,21 +208,28 @@ class _Interpreter:
         return inspect.isfunction(value) and str(value.__module__).split(".")[0] not in _LIBRARIES
 
     def _capture(self, name: str, value: Any) -> Any:
-        if isinstance(value, ModuleType):
+        if is_importable(value):
             self._remember("modules", name, value.__name__)
             return value
-        if getattr(value, "shape", ())[:1] == (len(self.scope.table),):
+        shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
+        if shape[:1] == (len(self.scope.table),):
             raise SparseGLMError(
                 f"{self.code.label} uses your variable {name!r}, which has a value for each row "
                 "but would not follow the rows of new data. Make it a column of the data."
             )
         try:
-            self._remember("constants", name, as_json(value))
-            if isinstance(value, np.ndarray):
-                self._remember("arrays", name, True)
+            constant = _plain(value)
         except TypeError:
-            self._remember("objects", name, True)
             self.scope.captured[name] = value
+        else:
+            size = _size(constant)
+            if size <= _LARGEST_CONSTANT and (size < self.n or size == 1 or not self.n):
+                self._remember("constants", name, constant)
+                if isinstance(value, np.ndarray):
+                    self._remember("arrays", name, True)
+                return value
+            self.scope.captured[name] = copy.deepcopy(value)
+        self._remember("objects", name, True)
         return value
 
     def _remember(self, section: str, key: str, value: Any) -> None:
@@ -229,6 +242,31 @@ class _Interpreter:
             f"The formula calls {name!r} in {self.code.label}, but there is no such function."
             + (did_you_mean(name, BUILTINS) or " Define or import it before the call.")
         )
+
+
+def _arithmetic(op: ast.operator, left: Any, right: Any) -> Any:
+    """Apply an operator, but not where Python would spend minutes or gigabytes on it."""
+    if isinstance(op, ast.Pow) and isinstance(left, int) and isinstance(right, int):
+        float(left) ** right  # raises if the result is too large for a float
+    for items, times in ((left, right), (right, left)):
+        repeats = isinstance(op, ast.Mult) and isinstance(items, str | bytes | list | tuple)
+        if repeats and isinstance(times, int | np.integer) and len(items) * times > _LONGEST_REPEAT:
+            raise ValueError(f"it repeats a list or a text {times} times")
+    return _OPERATORS[type(op)](left, right)
+
+
+def _plain(value: Any) -> Any:
+    """Return `as_json(value)`, but refuse NumPy's dates, which it would turn into integers."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
+        raise TypeError("dates are not plain data")
+    return as_json(value)
+
+
+def _size(value: Any) -> int:
+    """Count the scalars in a plain value."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    return sum(map(_size, value)) if isinstance(value, list) else 1
 
 
 def _thawed(value: Any, as_array: bool) -> Any:

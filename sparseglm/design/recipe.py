@@ -6,11 +6,10 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from sparseglm.design import limits
-from sparseglm.design.code import Code
 from sparseglm.design.values import listed
 from sparseglm.design.variables import Variable
 from sparseglm.errors import SparseGLMError
@@ -68,31 +67,6 @@ class Recipe:
                 references[term] = str(first.levels[first.reference])
         _make_distinct(names, terms)
         return tuple(names), tuple(terms), references
-
-    def to_dict(self) -> dict[str, Any]:
-        roles = {role: [asdict(v) for v in getattr(self, role)] for role in _ROLES}
-        return {**vars(self), **roles}
-
-    @classmethod
-    def from_dict(cls, state: dict[str, Any]) -> Recipe:
-        layout = tuple(
-            item if isinstance(item, int) else tuple((k, full) for k, full in item)
-            for item in state["layout"]
-        )
-        roles = {role: tuple(map(_variable, state[role])) for role in _ROLES}
-        return cls(
-            tuple(state["plain"]), layout, kinds=state["kinds"], onehot=state["onehot"], **roles
-        )
-
-
-_ROLES = ("predictors", "response", "offsets", "strata")
-
-
-def _variable(state: dict[str, Any]) -> Variable:
-    source = state["source"]
-    if not isinstance(source, str):
-        source = Code(source["source"], tuple(source["columns"]), source["label"])
-    return Variable(**{**state, "source": source})
 
 
 def _make_distinct(names: list[str], terms: list[str]) -> None:

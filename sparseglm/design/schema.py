@@ -5,18 +5,20 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparseglm.arrays import Indices
+from sparseglm.design.description import describe, restore
 from sparseglm.design.recipe import Recipe
 from sparseglm.design.replay import NewData, replay
 from sparseglm.design.response import ResponseInfo
-from sparseglm.design.values import as_json, listed
+from sparseglm.design.values import listed
 from sparseglm.errors import Notices, SparseGLMError, did_you_mean
+from sparseglm.plain import Node
 
 
 @dataclass(frozen=True)
@@ -82,35 +84,14 @@ class Schema:
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything but `context` as values that JSON can hold."""
-        state = {
-            "formula": self.formula,
-            "names": self.names,
-            "terms": self.terms,
-            "references": self.references,
-            "response": asdict(self.response),
-            "recipe": self.recipe and self.recipe.to_dict(),
-            "offset_argument": self.offset_argument,
-            "weights_column": self.weights_column,
-        }
-        return as_json(state)
+        return describe(self)
 
     @classmethod
     def from_dict(
         cls, state: Mapping[str, Any], context: Mapping[str, Any] | None = None
     ) -> Schema:
         """Return the schema that `to_dict` described. `context` has the caller's own functions."""
-        response = {**state["response"], "labels": tuple(state["response"]["labels"])}
-        return cls(
-            state["formula"],
-            tuple(state["names"]),
-            tuple(state["terms"]),
-            dict(state["references"]),
-            ResponseInfo(**response),
-            state["recipe"] and Recipe.from_dict(state["recipe"]),
-            state["offset_argument"],
-            state["weights_column"],
-            dict(context or {}),
-        )
+        return cls(*restore(Node(state, "design"), context or {}))
 
 
 def _loosely(name: str) -> list[str]:

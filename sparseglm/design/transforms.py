@@ -1,7 +1,8 @@
 """Transforms that learn from the training rows: splines, polynomials and scaling.
 
 Each takes the dict `state`, fills it with plain values if it is empty, and otherwise repeats what
-it says. The arguments are R's, and formulaic's where they differ.
+it says. The arguments are R's, and formulaic's where they differ. States go into saved files, so
+their keys are a promise, and formulaic gets them back as ordinary arguments only.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from formulaic.transforms import TRANSFORMS
 
 from sparseglm.arrays import Floats
 from sparseglm.design.values import as_json
+
+_MOST_DEGREE = 100
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Transform:
 
 
 def from_formulaic(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Adapt a formulaic stateful transform, keeping its state as plain values."""
+    """Adapt a caller's formulaic stateful transform, keeping its state as plain values."""
 
     def run(state: dict[str, Any], x: Floats, /, *args: Any, **kwargs: Any) -> Any:
         working = {key: _thaw(value) for key, value in state.items()}
@@ -55,7 +58,7 @@ def from_formulaic(function: Callable[..., Any]) -> Callable[..., Any]:
 def _freeze(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return {"array": value.tolist()}
-    if isinstance(value, dict):  # poly's keys are integers, which JSON's cannot be
+    if isinstance(value, dict):  # its keys may be integers, which JSON's cannot be
         return {"items": as_json(list(value.items()))}
     return as_json(value)
 
@@ -66,12 +69,52 @@ def _thaw(value: Any) -> Any:
     return np.array(value["array"]) if "array" in value else dict(value["items"])
 
 
-def _poly(state: dict[str, Any], x: Floats, degree: int = 1, raw: bool = False) -> Any:
-    if np.ndim(degree) or degree != int(degree) or degree < 1:
-        raise ValueError("poly takes one variable and a whole degree from 1 up")
-    if not state and not raw and degree >= (distinct := len(np.unique(x))):
-        raise ValueError(f"the degree must be less than the {distinct} distinct values")
-    return from_formulaic(TRANSFORMS["poly"])(state, x, int(degree), raw=raw)
+def _scale(
+    state: dict[str, Any], x: Floats, center: Any = True, scale: Any = True, ddof: float = 1
+) -> Floats:
+    if not state:
+        for given in (center, scale):
+            if np.size(given) not in (1, x[0].size):
+                raise ValueError("center and scale must each be TRUE, FALSE or a number")
+        if isinstance(center, bool):
+            center = x.mean(axis=0) if center else 0.0
+        if isinstance(scale, bool):
+            squares = np.sum((x - np.asarray(center)) ** 2, axis=0)
+            scale = np.sqrt(squares / (len(x) - ddof)) if scale else 1.0
+        state.update(as_json({"center": np.asarray(center), "scale": np.asarray(scale)}))
+    return np.asarray((x - np.array(state["center"])) / np.array(state["scale"]))
+
+
+def _center(state: dict[str, Any], x: Floats) -> Floats:
+    return _scale(state, x, scale=False)
+
+
+def _standardize(
+    state: dict[str, Any], x: Floats, center: Any = True, rescale: Any = True, ddof: float = 0
+) -> Floats:
+    return _scale(state, x, center, rescale, ddof)
+
+
+def _poly(state: dict[str, Any], x: Floats, degree: int = 1, raw: bool = False) -> Floats:
+    """Return orthonormal polynomials, by their three-term recurrence."""
+    if x.ndim > 1 or np.ndim(degree) or degree != int(degree) or not 1 <= degree <= _MOST_DEGREE:
+        raise ValueError(f"poly takes one variable and a whole degree from 1 to {_MOST_DEGREE}")
+    if raw:
+        return x[:, None] ** np.arange(1, int(degree) + 1)
+    learning = not state
+    if learning:
+        if degree >= (distinct := len(np.unique(x))):
+            raise ValueError(f"the degree must be less than the {distinct} distinct values")
+        state.update(alpha=[], norms2=[float(len(x))])
+    alpha, norms2 = state["alpha"], state["norms2"]
+    P = [np.ones(len(x))]
+    for k in range(int(degree)):
+        if learning:
+            alpha.append(float(np.sum(x * P[k] ** 2) / norms2[k]))
+        P.append((x - alpha[k]) * P[k] - (norms2[k] / norms2[k - 1] * P[k - 1] if k else 0))
+        if learning:
+            norms2.append(float(np.sum(P[-1] ** 2)))
+    return np.asarray(np.column_stack(P[1:]) / np.sqrt(norms2[1:]))
 
 
 def _bs(
@@ -84,19 +127,47 @@ def _bs(
     boundary_knots: Any = None,
     **more: Any,
 ) -> Any:
+    if not 0 <= degree <= _MOST_DEGREE:
+        raise ValueError(f"the degree must be from 0 to {_MOST_DEGREE}")
     options = {"include_intercept": intercept, "extrapolation": "extend", **more}
-    if boundary_knots is not None:
-        options["lower_bound"], options["upper_bound"] = boundary_knots
-    low, high = options.get("lower_bound", -np.inf), options.get("upper_bound", np.inf)
-    spline = from_formulaic(TRANSFORMS["bs"])
-    knots = None if knots is None else np.sort(np.atleast_1d(knots)).tolist()
-    if not state:  # as in R, knots are quantiles of the values within the boundary
-        spline(state, x[(x >= low) & (x <= high)], df, knots, degree, **options)
-        inner = state["knots"][degree + 1 : -degree - 1]
-        _check_knots(inner, state["lower_bound"], state["upper_bound"])
-    if state["knots"][degree + 1] == state["lower_bound"] and options["extrapolation"] == "extend":
+    if not state:
+        bounds = (options.get("lower_bound"), options.get("upper_bound"))
+        low, high = bounds if boundary_knots is None else boundary_knots
+        low, high = x.min() if low is None else low, x.max() if high is None else high
+        if df is not None and knots is not None:
+            raise ValueError("give df or knots, not both")
+        _learn_knots(state, x, df, degree + options["include_intercept"], knots, low, high)
+    options |= {key: state[key] for key in ("knots", "lower_bound", "upper_bound")}
+    if state["knots"][:1] == [state["lower_bound"]] and options["extrapolation"] == "extend":
         x = np.maximum(x, state["lower_bound"])  # the first piece is empty, so cannot be extended
-    return spline(state, x, df, knots, degree, **options)
+    return TRANSFORMS["bs"](x, degree=degree, **options)
+
+
+def _cubic(name: str) -> Callable[..., Any]:
+    """Return formulaic's natural or cyclic cubic regression spline."""
+
+    def run(
+        state: dict[str, Any],
+        x: Floats,
+        df: int | None = None,
+        knots: Any = None,
+        lower_bound: float | None = None,
+        upper_bound: float | None = None,
+        constraints: Any = None,
+        **more: Any,
+    ) -> Any:
+        spline = TRANSFORMS[name]
+        if not state:
+            found: dict[str, Any] = {}
+            spline(x, df, knots, lower_bound, upper_bound, constraints, _state=found, **more)
+            low, *inner, high = found["knots"]
+            state.update(lower_bound=low, upper_bound=high, knots=inner)
+            state["constraints"] = as_json(found["constraints"])
+        low, high, matrix = state["lower_bound"], state["upper_bound"], state["constraints"]
+        matrix = None if matrix is None else np.atleast_2d(matrix)
+        return spline(x, None, state["knots"], low, high, matrix, **more)
+
+    return run
 
 
 def _ns(
@@ -112,14 +183,7 @@ def _ns(
 
     if not state:
         low, high = (x.min(), x.max()) if boundary_knots is None else sorted(boundary_knots)
-        if knots is None:
-            count = 0 if df is None else df - 1 - intercept
-            if count < 0:
-                raise ValueError(f"df must be at least {1 + intercept}")
-            knots = np.quantile(x[(x >= low) & (x <= high)], np.linspace(0, 1, count + 2)[1:-1])
-        knots = np.sort(np.atleast_1d(knots))
-        _check_knots(knots, low, high)
-        state.update(as_json({"lower_bound": low, "upper_bound": high, "knots": knots}))
+        _learn_knots(state, x, df, 1 + intercept, knots, low, high)
     low, high = state["lower_bound"], state["upper_bound"]
     padded = np.array([low] * 4 + state["knots"] + [high] * 4, dtype=np.float64)
     basis = BSpline(padded, np.eye(len(padded) - 4)[:, 0 if intercept else 1 :], 3)
@@ -130,15 +194,30 @@ def _ns(
     return values @ rotation[:, 2:]
 
 
-def _check_knots(inner: Any, low: float, high: float) -> None:
-    if not low < high or not all(low <= knot < high for knot in inner):
+def _learn_knots(
+    state: dict[str, Any], x: Floats, df: int | None, least: int, knots: Any, low: Any, high: Any
+) -> None:
+    """Keep the knots. Without any, as in R, take `df - least` quantiles within the boundary."""
+    if knots is None:
+        count = 0 if df is None else df - least
+        if count < 0:
+            raise ValueError(f"df must be at least {least}")
+        knots = np.quantile(x[(x >= low) & (x <= high)], np.linspace(0, 1, count + 2)[1:-1])
+    knots = np.sort(np.atleast_1d(knots))
+    if not low < high or not all(low <= knot < high for knot in knots):
         raise ValueError(
-            f"its knots {np.round(inner, 6).tolist()} must lie inside the range {low:g} to "
+            f"its knots {np.round(knots, 6).tolist()} must lie inside the range {low:g} to "
             f"{high:g}. If the variable has few distinct values, lower df or give knots="
         )
+    state.update(as_json({"lower_bound": low, "upper_bound": high, "knots": knots}))
 
 
 STATEFUL = {
-    name: Transform(from_formulaic(TRANSFORMS[name]))
-    for name in ("cc", "cr", "cs", "center", "scale", "standardize")
-} | {"bs": Transform(_bs), "ns": Transform(_ns), "poly": Transform(_poly)}
+    "bs": Transform(_bs),
+    "ns": Transform(_ns),
+    "poly": Transform(_poly),
+    "scale": Transform(_scale),
+    "center": Transform(_center),
+    "standardize": Transform(_standardize),
+    **{name: Transform(_cubic(name)) for name in ("cc", "cr", "cs")},
+}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Curve:
 
     def __post_init__(self) -> None:
         self.cvm.flags.writeable = self.cvsd.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # pickle makes arrays writeable again
 
 
 class Choice(NamedTuple):
@@ -73,10 +77,15 @@ def pool(totals: Floats, weights: Floats) -> tuple[Floats, Floats]:
     totals, weights = totals[..., weights > 0], weights[weights > 0]
     with np.errstate(invalid="ignore", over="ignore"):
         spread = (totals / weights - cvm[..., None]) ** 2 @ weights / weights.sum()
-    return cvm, np.sqrt(spread / (len(weights) - 1))
+        return cvm, np.sqrt(spread / (len(weights) - 1))
 
 
 def choose(curves: list[Curve], measure: str, folds: Folds) -> Validation:
+    """Return the curves with their two choices."""
+    return Validation(measure, folds, tuple(curves), best_points(curves, measure))
+
+
+def best_points(curves: list[Curve], measure: str) -> dict[str, Choice]:
     """Find the best point, and the simplest one with its alpha that is within a standard error."""
     sign = -1 if measure in HIGHER_IS_BETTER else 1
     losses = np.concatenate([sign * curve.cvm for curve in curves])
@@ -91,7 +100,7 @@ def choose(curves: list[Curve], measure: str, folds: Folds) -> Validation:
     own = [curve for curve in curves if curve.alpha == alpha]
     best = _simplest(own, sign, bound)
     within = _simplest(own, sign, bound + best.curve.cvsd[best.point])
-    return Validation(measure, folds, tuple(curves), {"min": best, "1se": within})
+    return {"min": best, "1se": within}
 
 
 def _simplest(curves: list[Curve], sign: int, bound: float) -> Choice:

@@ -13,7 +13,12 @@ from sparseglm.design import Design, Schema
 from sparseglm.engine import Data, Model, Path, fit_path
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.selection.coefficients import SAME_LAMBDA, Coefficients, check_lambdas, neighbours
+from sparseglm.selection.digest import Census, Digest, read_table
+from sparseglm.selection.measures import deviance
 from sparseglm.selection.relax import Refits, refit_supports
+
+#: Summaries show the share of deviance explained to this precision.
+_SHOWN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,7 @@ class Record:
     """What the verbs of a fit work from."""
 
     call: str
-    design: Design
+    design: Design | Digest  # a loaded fit has no rows: see `training`
     model: Model
     path: Path
     refits: Refits | None = None
@@ -37,7 +42,30 @@ class Record:
 
     def training(self, verb: str) -> Design:
         """Return the training rows, for a verb that cannot do without them."""
+        if isinstance(self.design, Digest):
+            raise SparseGLMError(
+                f"{verb} needs the training rows, and a loaded fit has none. Use the fit from "
+                "before it was saved (pickle keeps its rows), or fit again."
+            )
         return self.design
+
+    @property
+    def census(self) -> Census:
+        """The numbers of rows, which a loaded fit knows too."""
+        return self.design.census if isinstance(self.design, Digest) else Census.of(self.design)
+
+    def explained(self, solution: Coefficients, blend: float) -> tuple[float, bool]:
+        """Return the share of deviance that a solution explains, and whether that is precise."""
+        if isinstance(self.design, Digest):
+            table, lam = self.design.explained, solution.lambdas[0]
+            share, error = read_table(table, self.path.lambdas, lam, blend)
+            return float(share), bool(error < _SHOWN)
+        total = deviance(self.model.family, training_data(self.design), solution)
+        return float(1 - total[0] / self.path.null_deviance), True
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.path.__post_init__()  # pickle makes arrays writeable again
 
     @property
     def responses(self) -> tuple[Any, ...] | None:
@@ -97,7 +125,8 @@ class Record:
         return float(blend)
 
     def _solved_at(self, s: Floats, relax: bool, notices: Notices) -> Record:
-        data, model = training_data(self.design), on_grid(self.model, np.unique(s)[::-1].copy())
+        data = training_data(self.training("exact=True"))
+        model = on_grid(self.model, np.unique(s)[::-1].copy())
         path = fit_path(data, model)
         refits = refit_supports(data, model, path, lambda _: None) if relax else None
         solved = replace(self, model=model, path=path, refits=refits)
@@ -111,11 +140,13 @@ class Record:
         if (self.path.penalty_factor[Coefficients.of(self.path).support(0)] > 0).any():
             outside |= s > first * (1 + SAME_LAMBDA)
         if outside.any():
-            value = s[outside][0]
+            value, advice = s[outside][0], "Pass exact=True to coef or predict to solve there, or"
+            if isinstance(self.design, Digest):
+                advice = "A loaded fit has no rows to solve there with exact=True:"
             raise SparseGLMError(
                 f"s={value:.8g} is {'below' if value < last else 'above'} the fitted path, which "
-                f"runs from {first:.8g} down to {last:.8g}. Pass exact=True to coef or predict to "
-                "solve there, or fit with lambdas= that reach it."
+                f"runs from {first:.8g} down to {last:.8g}. {advice} fit with lambdas= that "
+                "reach it."
             )
 
     def report_trouble(self, notices: Notices) -> None:
