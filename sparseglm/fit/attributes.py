@@ -44,7 +44,7 @@ class PathAttributes:
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return len(self._record.design.y)
+        return self._record.census.nobs
 
     @property
     def stop_reason(self) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from sparseglm.arrays import Floats
 from sparseglm.errors import Notices, SparseGLMError, check_choice
 from sparseglm.fit.path import PathFit
+from sparseglm.fit.plotting import ModelPlots
 from sparseglm.fit.saving import Savable
 from sparseglm.fit.uncertainty import CVUncertainty
 from sparseglm.report import summary, tables
@@ -27,7 +30,7 @@ CHOICES = ("1se", "min", "lambda.1se", "lambda.min", "lambda_1se", "lambda_min")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CVFit(CVUncertainty, Savable):
+class CVFit(ModelPlots, CVUncertainty, Savable):
     """A path with its cross-validation, as `cv_sparse_glm` returns it.
 
     It answers the verbs of `PathFit` at a chosen lambda: `s` is "1se" (the default), "min", a
@@ -99,7 +102,7 @@ class CVFit(CVUncertainty, Savable):
     @property
     def foldid(self) -> NDArray[Any]:
         """Each input row's fold, or NaN if it was not used. Pass it on to reuse the folds."""
-        folds, kept = self._validation.folds, self._record.design.kept
+        folds, kept = self._validation.folds, self._record.training("foldid").kept
         labels = pd.Series(folds.labels).take(folds.codes).set_axis(np.flatnonzero(kept))
         return labels.reindex(np.arange(len(kept))).to_numpy()
 
@@ -183,15 +186,54 @@ class CVFit(CVUncertainty, Savable):
         self,
         s: float | str | None = "1se",
         *,
+        inference: str | pd.DataFrame | None = None,
         blend: float | None = None,
         max_rows: int | None = 30,
     ) -> Summary:
-        """Describe the model at one lambda, with its cross-validated error."""
-        name = _choice_name(s)
+        """Describe the model at one lambda, with its CV error; see `PathFit.summary`."""
         lam, blend = self._at(s, blend)
+        frame = self._inferred(inference, lam, "summary")
         with Notices() as notices:
-            record, validation = self._record, self._validation
-            return summary.describe(record, validation, lam, blend, max_rows, notices, name)
+            return summary.describe(
+                self._record, self._validation, lam, blend, max_rows, notices, choice_name(s), frame
+            )
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        s: float | str | None = "1se",
+        *,
+        inference: str | pd.DataFrame | None = None,
+        blend: float | None = None,
+        max_rows: int | None = 30,
+    ) -> None:
+        """Write one self-contained HTML page with the summary, the plots and the tables.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. One that exists is replaced once the new page is complete.
+        s, inference, blend, max_rows
+            As in `summary`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from sparseglm import cv_sparse_glm, datasets
+        >>> cv = cv_sparse_glm("skips ~ .", datasets.load("solder"), family="poisson", nfolds=3)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     cv.report(pathlib.Path(folder, "model.html"))
+        """
+        from sparseglm.fit.report_page import build
+        from sparseglm.storage.archive import write_atomically
+
+        if not isinstance(path, str | os.PathLike):
+            raise SparseGLMError(f"path must be a file's name, such as 'model.html'; got {path!r}.")
+        lam, blend = self._at(s, blend)
+        frame, name = self._inferred(inference, lam, "report"), choice_name(s)
+        with Notices() as notices:
+            page = build(self._record, self._validation, lam, name, blend, frame, max_rows, notices)
+            write_atomically(Path(path).expanduser(), page.encode("utf-8", "backslashreplace"))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the cross-validation curve with both choices. ``cv.fit.plot()`` draws the paths."""
@@ -205,12 +247,15 @@ class CVFit(CVUncertainty, Savable):
         """Draw the trace of the fit on all rows; see `PathFit.plot_convergence`."""
         return self.fit.plot_convergence(ax, s=None if s is None else self._at(s, None)[0])
 
+    def _folds(self) -> Validation:
+        return self._validation
+
     def _at(self, s: Any, blend: float | None) -> tuple[Any, float | None]:
         """Put lambdas in place of names, and the chosen blend in place of `None`."""
         many = isinstance(s, list | tuple) and len(s) > 0
         lambdas, blends = [], set()
         for item in s if many else [s]:
-            name = _choice_name(item)
+            name = choice_name(item)
             choice = self._validation.choices[name or "1se"]
             lambdas.append(choice.lam if name else item)
             blends.add(choice.curve.blend)
@@ -227,7 +272,7 @@ class CVFit(CVUncertainty, Savable):
         return summary.cv_listing(self._record, self._validation).to_text()
 
 
-def _choice_name(s: Any) -> str | None:
+def choice_name(s: Any) -> str | None:
     """Return "min" or "1se" for any spelling of them, and `None` for a number."""
     if s is None:
         return "1se"

@@ -37,7 +37,7 @@ def new_rows(record: Record, newdata: Any, offset: Any, unseen: str, notices: No
         return record.schema.replay(newdata, notices, offset=offset, unseen=unseen)
     if offset is not None:
         raise SparseGLMError("offset= goes with newdata. The fitted rows keep their own offset.")
-    design = record.design
+    design = record.training("predict without newdata")
     missing = np.zeros(len(design.y), dtype=bool)
     return NewData(X=design.X, missing=missing, offset=design.offset, index=design.index)
 
@@ -69,10 +69,8 @@ def predictions(
     return _labelled(record, values.transpose(2, 1, 0), rows.index, solutions, single)
 
 
-def assessment(
-    record: Record, solutions: Coefficients, rows: NewData, single: bool, notices: Notices
-) -> Any:
-    """Score held-out rows by each of the family's measures."""
+def scorable(record: Record, rows: NewData, notices: Notices) -> Data:
+    """Return the new rows that are complete and have a weight."""
     assert rows.y is not None
     family, n = record.model.family, len(rows.missing)
     weights = np.ones(n) if rows.weights is None else rows.weights
@@ -86,6 +84,14 @@ def assessment(
         # Only the range matters here: counts that are all zero cannot be fitted, but can be scored.
         y = data.y.T
         family.check(y if y.any() else np.array([[0.0, 1.0]]), record.schema.response.name)
+    return data
+
+
+def assessment(
+    record: Record, solutions: Coefficients, rows: NewData, single: bool, notices: Notices
+) -> Any:
+    """Score held-out rows by each of the family's measures."""
+    family, data = record.model.family, scorable(record, rows, notices)
     scores = {name: score(name, family, data, solutions) for name in family.measures}
     table = pd.DataFrame(scores, index=_lambda_index(solutions))
     return table.iloc[0] if single else table

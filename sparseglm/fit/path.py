@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sparseglm.errors import Notices
 from sparseglm.fit import frames, survival
 from sparseglm.fit.attributes import PathAttributes
+from sparseglm.fit.plotting import ModelPlots
 from sparseglm.fit.saving import Savable
 from sparseglm.fit.uncertainty import PathUncertainty
 from sparseglm.report import summary, tables
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PathFit(PathAttributes, PathUncertainty, Savable):
+class PathFit(PathAttributes, ModelPlots, PathUncertainty, Savable):
     """A model fitted along a path of penalty strengths, as `sparse_glm` returns it.
 
     In every method, `s` is a lambda or a list of them, and `None` is the whole path. `blend`, for
@@ -176,14 +177,40 @@ class PathFit(PathAttributes, PathUncertainty, Savable):
         return tables.path_table(self._record)
 
     def summary(
-        self, s: float | None = None, *, blend: float | None = None, max_rows: int | None = 30
+        self,
+        s: float | None = None,
+        *,
+        inference: str | pd.DataFrame | None = None,
+        blend: float | None = None,
+        max_rows: int | None = 30,
     ) -> Summary:
         """Describe the model at one lambda, or without `s` the path as a whole.
 
-        Tables are cut to `max_rows` rows, with a count of the rest; `None` keeps them all.
+        Parameters
+        ----------
+        s : float, optional
+        inference : str or DataFrame, optional
+            A method of `infer`, or the frame that it returned at this `s`. It adds a table of
+            intervals and p-values, and what they assume.
+        blend : float, optional
+        max_rows : int or None, default 30
+            Tables are cut to this many rows, with a count of the rest; `None` keeps them all.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> from sparseglm import datasets, sparse_glm
+        >>> credit = datasets.load("credit").dropna()
+        >>> fit = sparse_glm("Status ~ Income + Records", credit, family="binomial")
+        >>> "p_adjusted" in fit.summary(0.01, inference="debiased").to_text()
+        True
         """
+        frame = self._inferred(inference, s, "summary")
         with Notices() as notices:
-            return summary.describe(self._record, None, s, blend, max_rows, notices)
+            return summary.describe(self._record, None, s, blend, max_rows, notices, None, frame)
 
     def plot(
         self,

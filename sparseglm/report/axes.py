@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.errors import SparseGLMError
+from sparseglm.report import facts, fonts
 from sparseglm.report.blocks import printable
+from sparseglm.selection.record import Record
 
 #: Okabe and Ito's colour-blind-safe palette, without the yellow that fades on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -21,23 +24,66 @@ VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 LABEL_POINTS = 8
 LONGEST_LABEL = 34
 DF_TICKS = 8
+MOST_PANELS = 12
+
+
+class Sheet(Figure):
+    """An empty figure that pyplot does not know. Given as `ax`, it gets its panels and size."""
 
 
 def panels(ax: Any, count: int, across: int, size: tuple[float, float]) -> list[Axes]:
     """Return the user's Axes, or those of a new figure; `size` is one panel's, in inches."""
-    if ax is not None:
+    if ax is not None and not isinstance(ax, Sheet):
         given = list(np.ravel(np.array(ax, dtype=object)))
         if len(given) != count or not all(isinstance(each, Axes) for each in given):
             raise SparseGLMError(
                 f"ax must be {count} matplotlib Axes, one for each panel; got {ax!r:.60}."
             )
         return given
-    from matplotlib import pyplot
-
     across = min(across, count)
     down = -(-count // across)
-    figure = pyplot.figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
+    inches = size[0] * across, size[1] * down
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=inches)
+    else:
+        figure = ax
+        figure.set_size_inches(inches)
+    figure.set_layout_engine("constrained")
     return [figure.add_subplot(down, across, k + 1) for k in range(count)]
+
+
+def chosen_responses(record: Record, responses: Sequence[Any] | None) -> list[int]:
+    """Return the positions of the responses or classes that get a panel."""
+    if responses is None:
+        return list(range(min(len(record.path.beta), MOST_PANELS)))
+    if record.responses is None:
+        raise SparseGLMError("responses= applies to a fit with several responses or classes.")
+    chosen = [responses] if np.isscalar(responses) else list(responses)
+    if not chosen or any(label not in record.responses for label in chosen):
+        known = facts.listed(map(repr, record.responses))
+        raise SparseGLMError(f"responses={responses!r} is not known. Choose from {known}.")
+    return [record.responses.index(label) for label in chosen]
+
+
+def finish(record: Record, drawn: list[Axes], ax: Any, responses: Sequence[Any] | None) -> Any:
+    """Name each panel's response or class. Return the Axes, or an array for such a model."""
+    if record.responses is None:
+        return drawn[0]
+    for panel, k in zip(drawn, chosen_responses(record, responses), strict=True):
+        title = f"{record.response_word.capitalize()} {shorten(record.responses[k])}"
+        panel.set_title(title, **verbatim(title))
+    ours = ax is None or isinstance(ax, Sheet)
+    if ours and responses is None and len(drawn) < len(record.responses):
+        note = f"The first {len(drawn)} of {len(record.responses)}; responses= chooses others"
+        drawn[0].figure.suptitle(note)
+    return np.array(drawn, dtype=object)
+
+
+def verbatim(text: str) -> dict[str, Any]:
+    """Return `VERBATIM`, with the further fonts that a shortened name's letters need."""
+    return VERBATIM | {"fontfamily": fonts.families(text)}
 
 
 def style(k: int) -> dict[str, Any]:
@@ -119,7 +165,7 @@ def label_ends(ax: Axes, ends: Sequence[tuple[str, float, float, str]]) -> None:
             fontsize=LABEL_POINTS,
             arrowprops=leader | {"patchA": None},
             annotation_clip=False,
-            **VERBATIM,
+            **verbatim(shorten(name)),
         )
 
 
@@ -138,5 +184,5 @@ def spread(wanted: Floats, gap: float) -> Floats:
 
 def shorten(name: object) -> str:
     """Drop the middle of a long name: its ends tell the term and the level."""
-    text, half = printable(name), LONGEST_LABEL // 2
+    text, half = fonts.drawable(printable(name)), LONGEST_LABEL // 2
     return text if len(text) <= LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TypeAlias
+
+from sparseglm.errors import SparseGLMError
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,12 @@ class Note:
 Block: TypeAlias = Facts | Table | Note
 
 
+def check_max_rows(max_rows: int | None) -> None:
+    """Raise an error unless this is a length to cut a table to."""
+    if max_rows is not None and not (isinstance(max_rows, Integral) and max_rows > 0):
+        raise SparseGLMError(f"max_rows must be a positive whole number or None; got {max_rows!r}.")
+
+
 def printable(value: object) -> str:
     """Spell out line breaks, terminal escapes and other characters that have no glyph."""
     text = str(value)
@@ -56,6 +65,13 @@ def ratio(value: float) -> str:
         if abs(value - 1) >= 10 ** (2 - digits):
             return number(value, digits)
     return number(value)
+
+
+def p_value(value: float) -> str:
+    """Format a p-value, without the digits of one that is beyond any approximation."""
+    if value != value:
+        return ""
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
 def count(n: int, noun: str) -> str:

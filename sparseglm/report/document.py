@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sparseglm.report import markup, text
+from sparseglm.report import latex, markup, text
 from sparseglm.report.blocks import Block
 
 
@@ -36,7 +36,7 @@ class Summary:
 
     def to_latex(self) -> str:
         """Return a LaTeX fragment that needs no package."""
-        return markup.to_latex(self._title, self._blocks)
+        return latex.render(self._title, self._blocks)
 
     def to_markdown(self) -> str:
         """Return Markdown with pipe tables."""

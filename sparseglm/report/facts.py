@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sparseglm.arrays import Floats
+from sparseglm.arrays import Floats, Indices
+from sparseglm.inference.mfdr import expected_false_at
 from sparseglm.report.blocks import count, number
 from sparseglm.selection import measures
 from sparseglm.selection.coefficients import Coefficients, neighbours
 from sparseglm.selection.curves import Validation
-from sparseglm.selection.record import Record, training_data
+from sparseglm.selection.record import Record
 
 Statements: TypeAlias = Iterator[tuple[str, str]]
 
@@ -25,7 +26,7 @@ MOST_LISTED = 12
 def title(record: Record) -> str:
     """Name the model: "Binomial elastic net"."""
     family = FAMILY_NAMES.get(record.model.family.name, record.model.family.name)
-    return f"{family[0].upper()}{family[1:]} {_penalty_name(record)}"
+    return f"{family[0].upper()}{family[1:]} {penalty_name(record)}"
 
 
 def call(record: Record) -> tuple[str, str]:
@@ -36,16 +37,16 @@ def call(record: Record) -> tuple[str, str]:
 
 def about_model(record: Record, validation: Validation | None) -> Statements:
     """State what was fitted to what."""
-    design, model = record.design, record.model
+    model, census = record.model, record.census
     yield call(record)
-    rows = f"{len(design.y):,} used"
-    if design.n_missing:
-        rows += f"; {design.n_missing:,} dropped for missing values"
-    if design.n_zero_weight:
-        rows += f"; {design.n_zero_weight:,} dropped for zero weight"
+    rows = f"{census.nobs:,} used"
+    if census.n_missing:
+        rows += f"; {census.n_missing:,} dropped for missing values"
+    if census.n_zero_weight:
+        rows += f"; {census.n_zero_weight:,} dropped for zero weight"
     yield "Rows", rows
-    yield "Response", _response(record)
-    parts = [_penalty_name(record), f"alpha = {model.alpha:g}"]
+    yield "Response", _response(record, census.outcomes)
+    parts = [penalty_name(record), f"alpha = {model.alpha:g}"]
     if validation is not None and len(validation.alphas) > 1:
         parts[-1] += f" (the best of {listed(f'{alpha:g}' for alpha in validation.alphas)})"
     if model.penalty.gamma is not None:
@@ -84,14 +85,21 @@ def about_point(
     yield "Lambda", f"{number(s[0])} ({reason})"
     if record.refits is not None:
         yield "Blend", f"{blend:g} of the penalised fit, {1 - blend:g} of the unpenalised refit"
-    if validation is not None:
-        yield from _cv_error(record, validation, s, blend)
-    explained = path.dev_ratio[above[0]]
-    if (between or blend < 1) and path.null_deviance > 0:
-        deviance = measures.deviance(record.model.family, training_data(record.design), solution)
-        explained = 1 - deviance[0] / path.null_deviance
-    yield "Deviance", f"{percent(explained)} explained on the fitted rows"
+    if validation is not None and (error := cv_error(record, validation, s, blend)):
+        how = describe_folds(validation) + ("; interpolated" if between else "")
+        measure = f"{measures.TITLES[validation.measure]} {number(error[0])}"
+        yield "CV measure", f"{measure}, standard error {number(error[1], 2)} ({how})"
+    share, precise = explained(record, solution, blend)
+    yield "Deviance", f"{'' if precise else 'about '}{percent(share)} explained on the fitted rows"
     yield "Selected", _selected(record, solution)
+    expected = expected_false_at(record, float(s[0]))
+    chosen = len(selected_columns(record, solution))
+    if expected is not None and chosen:
+        rate = f"marginal false discovery rate {expected / chosen:.1%}"
+        size = few(expected) if expected < chosen else f"up to {chosen:,}"  # it is capped there
+        yield "Likely noise", f"{size} expected false selections ({rate})"
+    elif chosen and record.model.alpha > 0:
+        yield "Likely noise", "not estimated for this model; stability() bounds false selections"
     where = "at the two nearest grid points" if between else ""
     where += " for the penalised fit" if blend < 1 else ""
     yield "Certificate", _certificate(record, path.certificate[around], where.strip())
@@ -114,6 +122,40 @@ def percent(share: float) -> str:
     return f"{share:z.2%}"
 
 
+def few(expected: float) -> str:
+    """Format an expected count."""
+    return "<0.01" if expected < 0.005 else f"{expected:,.2f}"
+
+
+def selected_columns(record: Record, solution: Coefficients) -> Indices:
+    """Return the penalised columns that are in the model."""
+    support = solution.support()
+    return support[record.path.penalty_factor[support] > 0]
+
+
+def explained(record: Record, solution: Coefficients, blend: float) -> tuple[float, bool]:
+    """Return the share of deviance that is explained, and whether it is precise."""
+    (above,), (below,), _ = neighbours(record.path.lambdas, solution.lambdas)
+    if (above != below or blend < 1) and record.path.null_deviance > 0:
+        return record.explained(solution, blend)
+    return float(record.path.dev_ratio[above]), True
+
+
+def cv_error(
+    record: Record, validation: Validation, s: Floats, blend: float
+) -> tuple[float, float] | None:
+    """Return cvm and cvsd at one lambda, for a blend that was tried."""
+    for curve in validation.curves:
+        if (curve.alpha, curve.blend) == (record.model.alpha, blend):
+            (above,), (below,), (share,) = neighbours(curve.lambdas, s)
+            cvm, cvsd = (
+                v[above] if above == below else share * v[above] + (1 - share) * v[below]
+                for v in (curve.cvm, curve.cvsd)
+            )
+            return float(cvm), float(cvsd)
+    return None
+
+
 def listed(items: Iterable[Any]) -> str:
     """Join items with commas, and count those that are too many."""
     texts = list(map(str, items))
@@ -121,7 +163,8 @@ def listed(items: Iterable[Any]) -> str:
     return ", ".join(texts[:MOST_LISTED]) + more
 
 
-def _penalty_name(record: Record) -> str:
+def penalty_name(record: Record) -> str:
+    """Name the penalty: "relaxed group lasso"."""
     model = record.model
     name = PENALTY_NAMES.get(model.penalty.name)
     if name is None:
@@ -136,37 +179,24 @@ def _penalty_name(record: Record) -> str:
     return " ".join([*(kind for kind, holds in kinds.items() if holds), name])
 
 
-def _response(record: Record) -> str:
-    response, y = record.schema.response, record.design.y
+def _response(record: Record, outcomes: tuple[int, ...]) -> str:
+    response = record.schema.response
     if response.kind == "binary":
         other, event = response.labels
-        rows = f" ({count(int(y.sum()), 'row')})" if np.isin(y, (0, 1)).all() else ""
+        rows = f" ({count(outcomes[0], 'row')})" if outcomes else ""
         return f"{response.name}; the event is {event!r}{rows}, against {other!r}"
     if response.kind == "classes":
-        sizes = zip(response.labels, y.sum(axis=0), strict=True)
-        return f"{response.name}; classes {listed(f'{c!r} ({size:,.0f})' for c, size in sizes)}"
+        classes = zip(response.labels, outcomes, strict=True)
+        return f"{response.name}; classes {listed(f'{c!r} ({size:,})' for c, size in classes)}"
     if response.kind == "survival":
-        strata = len(np.unique(y[:, measures.STRATUM]))
-        events = count(int(y[:, measures.STATUS].sum()), "event")
-        return f"{response.name}; {events}" + (f" in {strata} strata" if strata > 1 else "")
+        strata = f" in {len(response.labels)} strata" if len(response.labels) > 1 else ""
+        return f"{response.name}; {count(outcomes[0], 'event')}{strata}"
     return listed(response.labels) if response.kind == "matrix" else response.name
 
 
-def _cv_error(record: Record, validation: Validation, s: Floats, blend: float) -> Statements:
-    """State the error where it was measured: on the grid, for a blend that was tried."""
-    for curve in validation.curves:
-        if (curve.alpha, curve.blend) == (record.model.alpha, blend):
-            (above,), (below,), (share,) = neighbours(curve.lambdas, s)
-            cvm, cvsd = (share * v[above] + (1 - share) * v[below] for v in (curve.cvm, curve.cvsd))
-            how = describe_folds(validation) + ("" if above == below else "; interpolated")
-            measure = measures.TITLES[validation.measure]
-            yield "CV measure", f"{measure} {number(cvm)}, standard error {number(cvsd, 2)} ({how})"
-
-
 def _selected(record: Record, solution: Coefficients) -> str:
-    factors, support = record.path.penalty_factor, solution.support()
+    factors, chosen = record.path.penalty_factor, selected_columns(record, solution)
     candidates = np.flatnonzero((factors > 0) & np.isfinite(factors))
-    chosen = np.intersect1d(support, candidates)
     text = f"{len(chosen):,} of {count(len(candidates), 'column')}"
     groups = record.model.groups
     units = np.array(record.schema.terms) if groups is None else groups

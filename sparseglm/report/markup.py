@@ -1,4 +1,4 @@
-"""A summary as HTML, LaTeX or Markdown. Every string passes through its format's escape."""
+"""A summary as HTML or Markdown. Every string passes through its format's escape."""
 
 from __future__ import annotations
 
@@ -14,40 +14,22 @@ _STYLE = """<style>
 .sparseglm caption { caption-side: top; text-align: left; font-weight: bold; padding: .2em 0 }
 .sparseglm table th, .sparseglm table td {
   padding: .15em 1.2em .15em 0; text-align: left; vertical-align: top; overflow-wrap: anywhere }
-.sparseglm table th { white-space: nowrap }
+.sparseglm table th[scope] { white-space: nowrap }
 .sparseglm thead th { border-top: 1px solid; border-bottom: 1px solid }
 .sparseglm thead + tbody { border-bottom: 1px solid }
 .sparseglm table .number {
   text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
+.sparseglm table th.number { white-space: normal; overflow-wrap: normal }
 .sparseglm p { font-size: 90% }
 </style>"""
-
-_LATEX = str.maketrans(
-    {char: "\\" + char for char in "#$%&_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "'": r"\textquotesingle{}",
-        "`": r"\textasciigrave{}",
-        '"': r"\texttt{\char34}",
-        # At the start of a row, these would be read as an argument of the line break before it.
-        "[": "{[}",
-        "*": "{*}",
-    }
-)
-#: A table whose names are longer than this gets a column that wraps.
-_LONG_CELL = 40
 
 
 def to_html(title: str, blocks: Iterable[Block]) -> str:
     """Return a fragment that brings its own style."""
     # tex2jax_ignore and mathjax_ignore stop a notebook from typesetting a label with two dollars.
     lines = ['<div class="sparseglm tex2jax_ignore mathjax_ignore">', _STYLE]
-    lines.append(f"<h3>{_html(title)}</h3>")
+    if title:
+        lines.append(f"<h3>{_html(title)}</h3>")
     for block in blocks:
         if isinstance(block, Facts):
             rows = [
@@ -57,7 +39,7 @@ def to_html(title: str, blocks: Iterable[Block]) -> str:
             lines += ["<table>", *rows, "</table>"]
         elif isinstance(block, Table):
             lines += [
-                f"<table><caption>{_html(block.title)}</caption>",
+                f"<table><caption>{_html(block.title)}</caption>" if block.title else "<table>",
                 f"<thead>{_html_row('th', block.header, block.text_columns)}</thead><tbody>",
                 *(_html_row("td", row, block.text_columns) for row in block.rows),
                 "</tbody></table>",
@@ -76,50 +58,6 @@ def _html_row(tag: str, cells: Iterable[str], text_columns: int) -> str:
     openings = (f"<{tag}>", f'<{tag} class="number">')
     parts = (f"{openings[k >= text_columns]}{_html(cell)}</{tag}>" for k, cell in enumerate(cells))
     return f"<tr>{''.join(parts)}</tr>"
-
-
-def to_latex(title: str, blocks: Iterable[Block]) -> str:
-    """Return a fragment that needs no package."""
-    parts = [rf"\noindent\textbf{{\large {_latex(title)}}}"]
-    for block in blocks:
-        if isinstance(block, Facts):
-            rows = [_latex_row(map(_latex, item)) for item in block.items]
-            parts.append(_tabular(r"lp{0.72\linewidth}", rows))
-        elif isinstance(block, Table):
-            parts.append(_latex_table(block))
-        else:
-            parts.append(rf"\noindent{{\small {_latex(block.text)}\par}}")
-    return "\n\n\\medskip\n".join(parts) + "\n"
-
-
-def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", printable(text).translate(_LATEX))
-
-
-def _latex_row(cells: Iterable[str]) -> str:
-    return " & ".join(cells) + r" \\"
-
-
-def _tabular(columns: str, lines: list[str]) -> str:
-    return "\n".join(
-        [rf"\noindent\begin{{tabular}}{{@{{}}{columns}@{{}}}}", *lines, r"\end{tabular}"]
-    )
-
-
-def _latex_table(table: Table) -> str:
-    split = table.text_columns
-    long = [any(len(row[k]) > _LONG_CELL for row in table.rows) for k in range(split)]
-    columns = "".join(r"p{0.45\linewidth}" if wraps else "l" for wraps in long)
-
-    def cell(k: int, text: str) -> str:
-        if k >= split:
-            return _latex(text).replace("-", "$-$")
-        return _latex(text).replace(r"\_", r"\_\allowbreak{}") if long[k] else _latex(text)
-
-    rows = [_latex_row(cell(k, text) for k, text in enumerate(row)) for row in table.rows]
-    lines = [r"\hline", _latex_row(map(_latex, table.header)), r"\hline", *rows, r"\hline"]
-    heading = rf"\noindent\textbf{{{_latex(table.title)}}}\par\nopagebreak\smallskip"
-    return heading + "\n" + _tabular(columns + "r" * (len(table.header) - split), lines)
 
 
 def to_markdown(title: str, blocks: Iterable[Block]) -> str:

@@ -11,11 +11,10 @@ from matplotlib.collections import LineCollection
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.errors import Notices, SparseGLMError, check_choice
-from sparseglm.report import axes, facts
+from sparseglm.report import axes
 from sparseglm.selection.coefficients import Coefficients, neighbours
 from sparseglm.selection.record import Record
 
-MOST_PANELS = 12
 #: More grey curves than this go into a vector file as one image.
 MOST_VECTOR_CURVES = 2000
 
@@ -37,7 +36,7 @@ def plot_paths(
     if s is not None:
         lam = float(record.one_solution("plot", s, None, Notices()).lambdas[0])
         marks = {f"s = {lam:.4g}": lam}
-    wanted = _positions(record, responses)
+    wanted = axes.chosen_responses(record, responses)
     solutions = Coefficients.of(path)
     columns = solutions.support()
     values = solutions.dense(columns) * (path.scales[columns, None] if standardized else 1)
@@ -58,27 +57,7 @@ def plot_paths(
         axes.df_axis(panel, x, np.count_nonzero(values[k], axis=0))
         axes.mark(panel, marked)
         panel.set_ylabel("Standardized coefficient" if standardized else "Coefficient")
-        if record.responses is not None:
-            name = axes.shorten(record.responses[k])
-            panel.set_title(f"{record.response_word.capitalize()} {name}", **axes.VERBATIM)
-    if record.responses is None:
-        return drawn[0]
-    if ax is None and responses is None and len(wanted) < len(record.responses):
-        note = f"The first {len(wanted)} of {len(record.responses)}; responses= chooses others"
-        drawn[0].figure.suptitle(note)
-    return np.array(drawn, dtype=object)
-
-
-def _positions(record: Record, responses: Sequence[Any] | None) -> list[int]:
-    if responses is None:
-        return list(range(min(len(record.path.beta), MOST_PANELS)))
-    if record.responses is None:
-        raise SparseGLMError("responses= applies to a fit with several responses or classes.")
-    chosen = [responses] if np.isscalar(responses) else list(responses)
-    if not chosen or any(label not in record.responses for label in chosen):
-        known = facts.listed(map(repr, record.responses))
-        raise SparseGLMError(f"responses={responses!r} is not known. Choose from {known}.")
-    return [record.responses.index(label) for label in chosen]
+    return axes.finish(record, drawn, ax, responses)
 
 
 def _draw_curves(
@@ -112,6 +91,6 @@ def _draw_curves(
         ends.append((names[unit], x[-1], last, style["color"]))
     if not len(curves):
         ax.plot(x, np.zeros(len(x)), color=axes.GREY)
-    ax.margins(x=0.02)
+    ax.margins(x=0.045)
     ax.autoscale_view()
     axes.label_ends(ax, ends)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparseglm.errors import Notices, SparseGLMError
-from sparseglm.report import facts, tables
-from sparseglm.report.blocks import Block, Facts, Note, Table, count, number, ratio
+from sparseglm.errors import Notices
+from sparseglm.report import facts, intervals, tables
+from sparseglm.report.blocks import Block, Facts, Note, Table, check_max_rows, count, number, ratio
 from sparseglm.report.document import Summary
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.curves import Validation
@@ -29,21 +29,25 @@ def describe(
     max_rows: int | None,
     notices: Notices,
     choice: str | None = None,
+    inference: Any = None,
 ) -> Summary:
     """Describe one point of a path, or the path if there is no `s` and more than one point."""
-    if max_rows is not None and not (isinstance(max_rows, int | np.integer) and max_rows > 0):
-        raise SparseGLMError(f"max_rows must be a positive whole number or None; got {max_rows!r}.")
+    check_max_rows(max_rows)
     statements = list(facts.about_model(record, validation))
-    if s is None and blend is None and len(record.path.lambdas) > 1:
+    if s is None and blend is None and inference is None and len(record.path.lambdas) > 1:
         statements += facts.about_path(record)
-        body = _path_blocks(record, max_rows)
+        body = list(_path_blocks(record, max_rows))
     else:
         solution = record.one_solution("summary", s, blend, notices)
         blend = record.check_blend(blend)
         if choice and validation and validation.choices[choice].curve.blend != blend:
             choice = None
         statements += facts.about_point(record, validation, solution, blend, choice)
-        body = _coefficient_blocks(record, solution, max_rows)
+        body = list(_coefficient_blocks(record, solution, max_rows))
+        if inference is not None:
+            frame = intervals.check(record, inference, solution.lambdas[0])
+            selected = [record.schema.names[column] for column in solution.support()]
+            body += intervals.blocks(frame, selected, max_rows)
     return Summary(facts.title(record), (Facts(tuple(statements)), *body))
 
 

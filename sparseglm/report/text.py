@@ -10,6 +10,8 @@ from sparseglm.report.blocks import Block, Facts, Table, printable
 
 WIDTH = 80
 GAP = "  "
+#: Names are wrapped to this width before any number is.
+NARROWEST = 8
 
 
 def render(title: str, blocks: Iterable[Block]) -> str:
@@ -35,11 +37,22 @@ def _facts(facts: Facts) -> list[str]:
 def _table(table: Table) -> list[str]:
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    numbers = [
+        0 if k < table.text_columns else max((_width(row[k]) for row in rows[1:]), default=0)
+        for k in range(len(widths))
+    ]
     # A long name goes on over several lines: cutting it could make two names alike.
     for _ in range(sum(widths) + len(GAP) * (len(widths) - 1) - WIDTH):
-        widths[max(range(table.text_columns or len(widths)), key=widths.__getitem__)] -= 1
+        slack = [k for k, width in enumerate(widths) if width > max(numbers[k], NARROWEST)]
+        widths[max(slack or range(len(widths)), key=widths.__getitem__)] -= 1
 
     def lines(row: list[str]) -> list[str]:
+        last = table.text_columns - 1
+        if last >= 0 and _width(row[last]) > widths[last] and row is not rows[0]:
+            # A name that is too long for its column stands above its numbers.
+            lead = [_pad(row[k], widths[k], True) for k in range(last)]
+            rest = [""] * (last + 1) + row[last + 1 :]
+            return [*_wrap(GAP.join([*lead, row[last]]), WIDTH), *lines(rest)]
         cells = [_wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
         return [
             GAP.join(_pad(part, widths[k], k < table.text_columns) for k, part in enumerate(parts))

@@ -92,6 +92,39 @@ def test_the_cv_curve_has_its_error_bars(cv):
     assert sorted(texts(ax)) == ["lambda_1se", "lambda_min"]
 
 
+def test_the_coefficient_plot_sorts_cuts_and_counts(cv):
+    ax = cv.plot_coefficients("min", ax=new_axes(), max_rows=5)
+    ax.figure.canvas.draw()
+    sizes = cv.coef("min").drop("Intercept") * X.std(ddof=0)
+    largest = sizes[sizes.abs().nlargest(5).index]
+    assert [label.get_text() for label in ax.get_yticklabels()] == largest.index.tolist()
+    assert_allclose(ax.lines[1].get_xdata(), largest)
+    assert f"the 5 largest of {np.count_nonzero(sizes)}" in ax.get_xlabel()
+    assert texts(cv.plot_coefficients(100.0, ax=new_axes())) == ["Nothing selected"]
+
+
+@pytest.mark.parametrize("standardized", [True, False])
+def test_intervals_lie_around_their_own_estimates(cv, standardized):
+    frame = cv.infer()
+    for inference in (frame, "debiased"):
+        ax = cv.plot_coefficients(inference=inference, ax=new_axes(), standardized=standardized)
+        names = [label.get_text() for label in ax.get_yticklabels()]
+        rows = frame.set_index("name").loc[names, ["conf_low", "conf_high", "estimate"]]
+        rows = rows.mul(X[names].std(ddof=0) if standardized else 1, axis=0).to_numpy()
+        assert_allclose(np.array(ax.collections[0].get_segments())[:, :, 0], rows[:, :2])
+        assert_allclose(ax.lines[-1].get_xdata(), rows[:, 2])
+
+
+def test_letters_outside_the_default_font_draw_without_a_warning():
+    # STIX, which comes with matplotlib, has the circled letter; few machines have the cuneiform.
+    names = ["возраст", "Ⓐ", "身長", "\U00012000"]
+    fit = sparse_glm(X.iloc[:, :4].set_axis(names, axis=1), Y, lambdas=[1, 0.001])
+    drawn = texts(fit.plot(ax=new_axes()))
+    assert {"возраст", "Ⓐ"} <= set(drawn)
+    assert {"身長", "[U+8EAB][U+9577]"} & set(drawn)
+    fit.plot_coefficients(0.001, ax=new_axes()).figure.canvas.draw()
+
+
 def test_convergence_draws_the_trace(cv):
     upper, lower = cv.plot_convergence(new_axes(2))
     assert upper.get_ylabel() == "Duality gap"

@@ -7,11 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparseglm import DataWarning, cv_sparse_glm, sparse_glm
+from sparseglm import DataWarning, SparseGLMError, cv_sparse_glm, sparse_glm
 from sparseglm.report.blocks import number, ratio
 
 rng = np.random.default_rng(0)
 AWKWARD = ["<b>x</b>", "a|b", "50%_off", r"\end{tabular}", "$a$ & #1", "[*]~^", "größe"]
+SCRIPTS = [
+    "身長",
+    "возраст",
+    "αβ",
+    "þąő«»",
+    "e\u0301\U0001f600",
+    "".join(map(chr, range(161, 384))),
+]
 
 
 def flat(summary):
@@ -19,7 +27,8 @@ def flat(summary):
 
 
 def fit_to_columns(names):
-    X = pd.DataFrame(rng.normal(size=(100, len(names))), columns=names)
+    X = pd.DataFrame(np.random.default_rng(1).normal(size=(100, len(names))), columns=names)
+    X /= X.std()
     return sparse_glm(X, (X @ np.arange(1, len(names) + 1)).rename("<y>_$"), lambdas=[1, 0.001])
 
 
@@ -62,6 +71,50 @@ def test_an_interpolated_point_says_so_and_has_its_own_deviance():
     assert "interpolated" in flat(fit.summary(0.4))
 
 
+def test_expected_false_selections_are_those_of_mfdr():
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(100, 30))
+    y = X[:, 0] + rng.normal(size=100)
+    fit = sparse_glm(X, y, lambdas=[1, 0.15])
+    row = fit.mfdr().iloc[1]
+    assert row["expected_false"] > 1
+    assert f"{row['expected_false']:.2f} expected false selections" in flat(fit.summary(0.15))
+    assert f"rate {row['mfdr']:.1%}" in flat(fit.summary(0.15))
+    grouped = sparse_glm(X, y, lambdas=[0.1], groups=np.arange(30) // 2)
+    assert "not estimated for this model; stability()" in flat(grouped.summary())
+
+
+@pytest.mark.parametrize("method", ["debiased", "split"])
+def test_inference_adds_the_frame_of_infer(method):
+    rng = np.random.default_rng(1)
+    X = pd.DataFrame(rng.normal(size=(80, 3)), columns=["a", "b", "c"])
+    cv = cv_sparse_glm(X, X["a"] + X["b"] / 2 + rng.normal(size=80), nlambda=10, nfolds=3)
+    frame = cv.infer("min", method)
+    text = flat(cv.summary("min", inference=method))
+    assert text == flat(cv.summary("min", inference=frame))
+    assert f"95% intervals ({method})" in text
+    assert " ".join(frame.attrs["note"].split()) in text
+    row = frame.set_index("name").loc["a", ["estimate", "std_error", "conf_low", "conf_high"]]
+    assert " ".join(["a", *(f"{value:#.3g}" for value in row), "<0.0001"]) in text
+    assert "p_value" not in flat(cv.summary("min"))
+    assert max(map(len, str(cv.summary("min", inference=frame)).splitlines())) <= 80
+
+
+def test_inference_from_another_lambda_or_model_is_refused():
+    fit, other = fit_to_columns(["a", "b"]), fit_to_columns(["c", "d"])
+    for inference, message in (
+        (fit.infer(1), "computed at lambda = 1, but s is 0.5"),
+        (other.infer(0.5), "'c', which is not a column"),
+        (fit.coef_table(0.5), "the frame that infer returned"),
+        (True, "a method of infer"),
+        ("debias", "Did you mean 'debiased'"),
+    ):
+        with pytest.raises(SparseGLMError, match=message):
+            fit.summary(0.5, inference=inference)
+    with pytest.raises(SparseGLMError, match="takes one lambda"):
+        fit.summary(inference="debiased")
+
+
 def test_long_tables_keep_the_largest_and_count_the_rest():
     fit = fit_to_columns([f"v{k}" for k in range(40)])
     text = flat(fit.summary(0.001, max_rows=4))
@@ -101,7 +154,9 @@ def test_latex_escapes_names(awkward):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(awkward, tmp_path):
-    source = rf"\documentclass{{article}}\begin{{document}}{awkward.to_latex()}\end{{document}}"
+    foreign = fit_to_columns(SCRIPTS).summary(0.001, inference="debiased")
+    body = "\n".join(summary.to_latex() for summary in (awkward, foreign, foreign))
+    source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "summary.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "summary.tex"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
