@@ -4,10 +4,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint bench
+.PHONY: demo vignettes test lint bench
 
 demo: $(VENV)/.runtime
 	$(BIN)/python vignettes/credit.py
+
+vignettes: $(VENV)/.runtime
+	$(BIN)/python vignettes/render.py $(ARGS)
 
 test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n logical $(ARGS)

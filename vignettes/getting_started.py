@@ -65,14 +65,17 @@ for choice in ("1se", "min"):
 _, ax = plt.subplots(figsize=(4.8, 4.6), layout="constrained")
 ax.scatter(np.exp(cv.predict(test)) / 1000, test["Sale_Price"] / 1000, s=8, alpha=0.5)
 ax.axline((100, 100), (200, 200), color="0.3", linewidth=1)
-ax.set(title="Held-out sales at lambda_1se")
+ticks = [50, 100, 200, 400, 800]
+ax.set(xscale="log", yscale="log", title="Held-out sales at lambda_1se")
+ax.set(xticks=ticks, xticklabels=ticks, yticks=ticks, yticklabels=ticks)
 ax.set(xlabel="Predicted price (thousand dollars)", ylabel="Sale price (thousand dollars)")
 plt.show()
 
 # %% [markdown]
 # ## Conclusion
 #
-# A dozen numbers price half of the unseen houses to within 9%, and twice as many gain less than
-# half a point. Living area matters most, then the years of building and remodelling, the basement
-# and the garage. The model knows nothing of location or condition, which are factors: the vignette
-# on house prices adds them.
+# A dozen numbers price half of the unseen houses to within 9%, and twice as many gain little.
+# Living area matters most, then the years of building and remodelling, the basement and the garage.
+# The scatter shows the limits: the dearest houses are priced too low, and one far too high. The
+# model has only straight lines, and knows nothing of neighbourhood or condition. The vignette on
+# house prices adds those.
