@@ -10,23 +10,24 @@ from scipy import sparse
 
 from sparseglm.arrays import Indices, RawMatrix
 from sparseglm.errors import SparseGLMError
-from sparseglm.matrix.row_blocks import RowBlocks, compute, task
+from sparseglm.matrix.row_blocks import Chunk, RowBlocks, compute
 
 _SAMPLED = 64  # rows of a block that go into its fingerprint
 
 
 def as_row_blocks(X: Any) -> RowBlocks:
     """Return a two-dimensional Dask array of numbers as `RowBlocks`. It takes one pass."""
+    given = X
     if np.isnan(X.shape[1]):
         X = X.copy().compute_chunk_sizes()
     if X.numblocks[1] > 1:
         # Blocks become wider, so let them become shorter too.
         X = X.rechunk({1: -1} if np.isnan(X.shape[0]) else {0: "auto", 1: -1})
-    blocks = X.to_delayed()[:, 0]
-    prints, flaws = zip(*compute([task(_survey, block) for block in blocks]), strict=True)
-    checked = tuple(task(_checked, *pair) for pair in zip(blocks, prints, strict=True))
+    blocks = [Chunk(block).then(_plain) for block in X.to_delayed()[:, 0]]
+    prints, flaws = zip(*compute([block.task(_survey) for block in blocks]), strict=True)
+    checked = tuple(block.then(_checked, own) for block, own in zip(blocks, prints, strict=True))
     lengths = tuple(part.shape[0] for part in flaws)
-    return RowBlocks(checked, lengths, X.shape[1], flaws=stacked(flaws))
+    return RowBlocks(checked, lengths, X.shape[1], given, flaws=stacked(flaws))
 
 
 def stacked(parts: Any) -> Any:
@@ -83,9 +84,8 @@ def _fingerprint(block: RawMatrix) -> tuple[Any, ...]:
         return block.shape, *(zlib.crc32(part.astype(np.float32).tobytes()) for part in parts)
 
 
-def _survey(block: Any) -> tuple[Any, Any]:
+def _survey(block: RawMatrix) -> tuple[Any, Any]:
     """Return a block's fingerprint, and for each row that is not finite, one entry that is not."""
-    block = _plain(block)
     i, j, values = not_finite_entries(block)
     order = np.lexsort((j, ~np.isnan(values), i))  # a NaN comes first, since it excuses the row
     first = order[np.unique(i[order], return_index=True)[1]]
@@ -93,7 +93,6 @@ def _survey(block: Any) -> tuple[Any, Any]:
     return _fingerprint(block), sparse.coo_array(entries, shape=block.shape)
 
 
-def _checked(block: Any, fingerprint: Any) -> RawMatrix:
-    block = _plain(block)
+def _checked(block: RawMatrix, fingerprint: Any) -> RawMatrix:
     check_unchanged(_fingerprint(block), fingerprint)
     return block

@@ -22,7 +22,7 @@ from sparseglm.design.rows import Rows
 from sparseglm.design.table import Table
 from sparseglm.design.variables import Reader, Variable
 from sparseglm.errors import DataWarning, Notices, SparseGLMError
-from sparseglm.matrix.row_blocks import RowBlocks, compute, task
+from sparseglm.matrix.row_blocks import Chunk, RowBlocks, compute
 
 _COUNT = re.compile(r"in ([\d,]+) of [\d,]+ rows\.$")
 
@@ -84,14 +84,15 @@ class DaskReader(Reader):
 def blocks_of(table: DaskTable, rows: Rows, coding: Coding) -> RowBlocks:
     """Return the matrix of the kept rows. Nothing is computed yet."""
     parts = list(_with_rows(table, rows))
-    blocks = tuple(task(_matrix, part, _packed(kept), coding) for part, _, kept in parts)
-    return RowBlocks(blocks, tuple(int(kept.sum()) for *_, kept in parts), len(coding.names))
+    blocks = tuple(part.then(_matrix, _packed(kept), coding) for part, _, kept in parts)
+    lengths = tuple(int(kept.sum()) for *_, kept in parts)
+    return RowBlocks(blocks, lengths, len(coding.names), table.data)
 
 
 def drop_unscorable(table: DaskTable, rows: Rows, coding: Coding, notices: Notices) -> None:
     """Drop the new rows that cannot be coded, and pass on the warnings. It takes one pass."""
     parts = list(_with_rows(table, rows))
-    found = compute([task(_trial, part, _packed(kept), coding) for part, _, kept in parts])
+    found = compute([part.task(_trial, _packed(kept), coding) for part, _, kept in parts])
     lost, counts = np.zeros(len(table), bool), Counter[str]()
     for (_, span, kept), (scorable, messages) in zip(parts, found, strict=True):
         lost[span] = kept & ~scorable
@@ -105,7 +106,7 @@ def drop_unscorable(table: DaskTable, rows: Rows, coding: Coding, notices: Notic
         notices.add(f"{start}in {count:,} of {rows.count:,} rows.")
 
 
-def _with_rows(table: DaskTable, rows: Rows) -> Iterator[tuple[Any, slice, Mask]]:
+def _with_rows(table: DaskTable, rows: Rows) -> Iterator[tuple[Chunk, slice, Mask]]:
     for partition, (start, stop) in zip(table.partitions, pairwise(table.starts), strict=True):
         if rows.kept[start:stop].any():
             yield partition, slice(start, stop), rows.kept[start:stop].copy()

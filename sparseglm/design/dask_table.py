@@ -22,7 +22,7 @@ from sparseglm.design.dask_array import check_unchanged, not_finite_entries, sam
 from sparseglm.design.matrices import finite_rows, surely_finite
 from sparseglm.design.rows import Rows
 from sparseglm.design.table import Table
-from sparseglm.matrix.row_blocks import compute, task
+from sparseglm.matrix.row_blocks import Chunk, compute
 
 #: Predictors whose values are held at once. The solver holds more vectors of that length.
 AT_ONCE = 8
@@ -43,7 +43,7 @@ class DaskTable(Table):
 
     def __init__(self, data: Any, what: str = "the data") -> None:
         super().__init__(pd.DataFrame(columns=data.columns), what)
-        self._data = data
+        self.data = data
 
     def survey(
         self,
@@ -60,15 +60,17 @@ class DaskTable(Table):
         """
         held = [name for name in dict.fromkeys(held) if name in self]
         self._used = list(dict.fromkeys([*held, *others])) or self.names[:1]
-        data = self._data[self.frame.columns[self.positions(self._used)].tolist()]
+        data = self.data[self.frame.columns[self.positions(self._used)].tolist()]
         self._coded, self._number = set(coded), {name: j for j, name in enumerate(self._used)}
         declared = {n for n, t in zip(self._used, data.dtypes, strict=True) if t.kind not in "fiub"}
         first = self._wanted(self._used[len(held) :], declared)[: AT_ONCE if learning else 0]
-        partitions = data.to_delayed()
-        found: list[_Survey] = compute([task(_survey, part, held + first) for part in partitions])
+        partitions = [Chunk(part) for part in data.to_delayed()]
+        found: list[_Survey] = compute(
+            [p.task(_survey, self._used, held + first) for p in partitions]
+        )
 
         pairs = zip(partitions, found, strict=True)
-        self.partitions = [task(_checked, part, survey.fingerprint) for part, survey in pairs]
+        self.partitions = [part.then(_checked, survey.fingerprint) for part, survey in pairs]
         self.starts = np.cumsum([0, *(len(survey.index) for survey in found)])
         indexes = [survey.index for survey in found if len(survey.index)] or [found[0].index]
         self.index = indexes[0].append(indexes[1:])
@@ -92,7 +94,7 @@ class DaskTable(Table):
         )
         names = list(dict.fromkeys([*names, *following]))[: max(len(names), AT_ONCE)]
         self._window = {}
-        found = compute([task(_fetch, part, names) for part in self.partitions])
+        found = compute([part.task(_fetch, names) for part in self.partitions])
         self._window = {name: _joined(name, [part[name] for part in found]) for name in names}
 
     def not_numeric(self) -> set[str]:
@@ -194,7 +196,7 @@ def _fetch(frame: pd.DataFrame, names: list[str]) -> dict[str, pd.Series]:
     return {name: frame.iloc[:, j].reset_index(drop=True).copy() for name, j in pairs}
 
 
-def _survey(frame: pd.DataFrame, fetch: list[str]) -> _Survey:
+def _survey(frame: pd.DataFrame, used: list[str], fetch: list[str]) -> _Survey:
     table, kinds = Table(frame), dict[str, Kind]()
     entries = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
     native = table.is_native & np.array([dtype.kind != "b" for dtype in table.dtypes])
@@ -211,5 +213,5 @@ def _survey(frame: pd.DataFrame, fetch: list[str]) -> _Survey:
         i, _, values = not_finite_entries(values[:, None])
         entries.append((i, np.full(len(i), k), values))
     i, j, values = map(np.concatenate, zip(*entries, strict=True))
-    flaws = sparse.coo_array((values, (i, j)), shape=frame.shape)
+    flaws = sparse.csc_array((values, (i, j)), shape=frame.shape)[:, table.positions(used)]
     return _Survey(frame.index, _fingerprint(frame), kinds, flaws, _fetch(frame, fetch))

@@ -131,17 +131,24 @@ class Remote(Standardised):
 
 
 def _bands(block: RawMatrix, side: Any, height: int = 0) -> Iterator[tuple[slice, Any]]:
-    """Yield rows of a block, with the side's centred columns and then the ones as `Columns`."""
+    """Yield rows of a block, with the side's centred columns and then the ones as `Columns`.
+
+    Each band overwrites the last.
+    """
     columns, centre = side
     n, size = block.shape[0], len(columns)
     if sparse.issparse(block):
         yield slice(None), _sparse_columns(sparse.csc_array(block[:, columns]), centre)
         return
     height = height or max(_BAND // (size + 1), 64)
+    # One buffer serves all the bands: a worker gives freed memory straight back to the system.
+    buffer, by_rows = np.empty(min(height, n) * (size + 1)), not block.flags.f_contiguous
     for top in range(0, n, height):
         rows = slice(top, top + height)
         part = block[rows] if size == block.shape[1] else block[rows][:, columns]
-        band = np.empty_like(part, np.float64, shape=(len(part), size + 1))
+        band = buffer[: len(part) * (size + 1)].reshape(
+            len(part), -1, order="C" if by_rows else "F"
+        )
         np.subtract(part, centre, out=band[:, :-1])
         band[:, -1] = 1.0
         yield rows, DenseColumns(band.T)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -20,24 +21,55 @@ _WAVE = 2**29
 _FAN_IN = 8  # partial sums that one task adds
 
 
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """A delayed part of a collection, and the steps that are applied to it.
+
+    The steps run as one task, so what lies between them is never stored or sent, and Dask neither
+    hashes nor searches their arguments.
+    """
+
+    delayed: Any
+    steps: tuple[tuple[Callable[..., Any], tuple[Any, ...]], ...] = ()
+
+    def then(self, function: Callable[..., Any], *arguments: Any) -> Chunk:
+        """Return the chunk function(this one, *arguments)."""
+        return Chunk(self.delayed, (*self.steps, (function, arguments)))
+
+    def task(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return the same as a Dask task."""
+        from dask import delayed
+
+        call = delayed(partial(_apply, self.then(function, *arguments).steps), pure=False)
+        return call(self.delayed, dask_key_name=f"sparseglm{function.__name__}-{uuid.uuid4().hex}")
+
+
+def _apply(steps: Any, value: Any) -> Any:
+    for function, arguments in steps:
+        value = function(value, *arguments)
+    return value
+
+
 class _Share(NamedTuple):
     """The rows that one block gives to the matrix."""
 
-    block: Any
+    block: Chunk
     own: Indices | None  # their positions in the block; `None` for all
     rows: slice | Indices  # their positions in the matrix
 
 
 @dataclass(frozen=True, eq=False)
 class RowBlocks:
-    """Some rows and columns of a stack of blocks, each a delayed dense or CSC array.
+    """Some rows and columns of a stack of blocks, each a dense or CSC array.
 
     Like an array it has `shape`, `X[rows]`, `X[:, columns]` and `X @ B`. Only the last reads data.
     """
 
-    blocks: tuple[Any, ...]
+    blocks: tuple[Chunk, ...]
     lengths: tuple[int, ...]
     width: int
+    #: The caller's collection. A cluster frees persisted data once nothing refers to that.
+    collection: Any
     #: Each row's position in the stack, or -1 for a row of zeros. `None` is the stack itself.
     source: Indices | None = None
     columns: Indices | None = None
@@ -59,8 +91,8 @@ class RowBlocks:
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         raise SparseGLMError(
-            "This needs the predictors in memory, and Dask data is never gathered. Fit the "
-            "columns that you need again, on data that you have brought in with .compute()."
+            "This needs the predictors in memory, and Dask data is never gathered. Bring the "
+            "columns that you need in with .compute(), and fit those."
         )
 
     def spread(self, kept: Mask) -> RowBlocks:
@@ -114,7 +146,7 @@ class RowBlocks:
             wave, tasks = shares[top : top + step], []
             for block, own, rows in wave:
                 parts = [np.ascontiguousarray(vector[..., rows]) for vector in vectors]
-                tasks.append(task(_on_block, block, function, own, self.columns, parts))
+                tasks.append(block.task(_on_block, function, own, self.columns, parts))
             yield wave, tasks
 
     @cached_property
@@ -160,18 +192,6 @@ def _times(block: RawMatrix, B: Floats) -> Floats:
 
 def _add(*parts: Floats) -> Floats:
     return reduce(operator.add, parts)
-
-
-def task(function: Callable[..., Any], block: Any, *arguments: Any) -> Any:
-    """Return the delayed function(block, *arguments). Dask neither hashes nor searches the rest."""
-    from dask import delayed
-
-    call = partial(_call, function, arguments)
-    return delayed(call, name=function.__name__.strip("_"), pure=False, traverse=False)(block)
-
-
-def _call(function: Callable[..., Any], arguments: tuple[Any, ...], block: Any) -> Any:
-    return function(block, *arguments)
 
 
 def compute(tasks: Sequence[Any]) -> list[Any]:
