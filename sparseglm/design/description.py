@@ -142,6 +142,11 @@ def restore(node: Node, context: Mapping[str, Any]) -> tuple[Any, ...]:
     terms = node["terms"].optional(lambda terms: terms.texts(p)) or names
     references = {term: level.text() for term, level in node["references"].entries().items()}
     response = _response(node["response"], recipe)
+    if recipe is not None:
+        width = sum(len(v.fields or [v]) for v in recipe.response)
+        widths = {"binary": (1, 2), "matrix": (response.width,), "survival": (2, 3)}
+        suits = width in widths.get(response.kind, (1,)) if formula is not None else not width
+        node["recipe"]["response"].require(suits, f"that of a {response.kind} response")
     offset = node["offset_argument"]
     offset.require(isinstance(offset.raw, str | bool), "a column's name, true or false")
     weights = node["weights_column"].optional(Node.text)
@@ -183,6 +188,7 @@ class _RecipeReader:
         label = node["label"].text()
         source, state = node["code"].optional(lambda code: self._code(code, label)) or (label, {})
         fields = node["fields"].optional(lambda fields: list(fields.texts()))
+        node["fields"].require(fields != [], "a list of one or more, or null")
         levels = node["levels"].optional(Node.labels)
         node["levels"].require(levels != [] and None in (levels, fields), "a factor's, or null")
         reference = node["reference"].count(0, len(levels) - 1 if levels else 0)

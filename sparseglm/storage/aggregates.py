@@ -24,6 +24,8 @@ POOLED_EVENTS = 5
 MOST_TIMES = 200
 #: The saved times are chosen to suit each stratum that has this share of the events.
 _LARGE_STRATUM = 0.05
+#: Multiplications that saving may spend on effective degrees of freedom, which few fits will use.
+_MOST_WORK = 1e11
 
 
 def digest_of(record: Record) -> Digest:
@@ -36,7 +38,9 @@ def digest_of(record: Record) -> Digest:
         solutions = [solutions[0].blend(record.refits.coefficients, blend) for blend in BLENDS]
     solutions = [each.interpolate(nodes(record.path.lambdas)) for each in solutions]
     counts = baseline = None
-    if model.alpha < 1:
+    width = len(record.path.beta)
+    length, variables = float(width * len(design.y)), width * record.path.df
+    if model.alpha < 1 and length * (variables @ np.minimum(variables, length)) <= _MOST_WORK:
         with contextlib.suppress(SparseGLMError):  # the fit itself could not `select` either
             counts = effective_df(record)
     with np.errstate(all="ignore"):

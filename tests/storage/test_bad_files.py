@@ -77,6 +77,7 @@ def header_of(shape):
         (lambda doc, arrays: doc["design"].update(columns=10**12), "shape"),
         (lambda doc, arrays: doc["design"]["recipe"]["layout"].append(10**12), "layout must be"),
         (lambda doc, arrays: doc["cv"]["curves"][0].update(points=10**12), "shape"),
+        (lambda doc, arrays: doc["design"]["recipe"]["response"].clear(), "response must be"),
         (lambda doc, arrays: doc["cv"].update(folds=10**12), "cv.folds must be"),
     ],
 )

@@ -23,7 +23,7 @@ def test_an_old_file_gives_its_stored_answers(path):
     fit = load(path, context=CONTEXT)
     found = answers(fit, path.stem, new)
     if "survival" in expected:
-        found["survival"] = fit.survival_curves(new, fit.lambdas[-1])[:3]
+        found["survival"] = fit.survival_curves(new, fit.lambdas[-1]).head(3)
     for key, values in expected.items():
         assert_allclose(found[key], values, rtol=1e-9, atol=1e-12, err_msg=key)
     assert "123 used" in str(fit.summary())

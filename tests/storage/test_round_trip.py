@@ -160,6 +160,12 @@ def test_a_verb_that_needs_the_rows_says_so(verb, reloaded):
         verb(reloaded(case("cox_cv")))
 
 
+def test_costly_degrees_of_freedom_are_left_out(reloaded, monkeypatch):
+    monkeypatch.setattr("sparseglm.storage.aggregates._MOST_WORK", 100)
+    with pytest.raises(SparseGLMError, match="needs the training rows"):
+        reloaded(case("limits")).select("bic")
+
+
 @pytest.mark.parametrize(("family", "left"), [("binomial", "event"), ("cox", "Surv(time, dead)")])
 def test_no_rows_are_in_the_file(family, left, file):
     frame = make_frame(1009).assign(patient=lambda frame: "P" + (frame.index % 3).astype(str))
