@@ -35,10 +35,9 @@ def test_runs_and_matches_its_rendered_page(script, tmp_path):
 @each_vignette
 def test_is_an_analysis_in_percent_format(script):
     assert read(script).startswith("# %% [markdown]\n# # ")
-    first, *_, last = render.cells(script)
-    assert re.search(r"\*\*[^*]+\?\*\*", " ".join(text for _, text in render.cells(script)))
-    assert first[0]
-    assert last[1].startswith("## Conclusion")
+    prose = [text for is_prose, text in render.cells(script) if is_prose]
+    assert re.search(r"\*\*[^*]+\?\*\*", " ".join(prose)), "state the question in bold"
+    assert prose[-1].startswith("## Conclusion")
 
 
 def test_the_index_lists_every_vignette_and_every_link_resolves():
@@ -56,6 +55,7 @@ def test_the_index_lists_every_vignette_and_every_link_resolves():
 
 def test_the_demo_prints_a_summary_and_writes_its_files(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
     try:
         runpy.run_path(str(FOLDER / "credit.py"), run_name="__main__")
     finally:

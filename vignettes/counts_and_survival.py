@@ -19,9 +19,10 @@ from sparseglm import cv_sparse_glm, datasets
 
 # %%
 solder = datasets.load("solder")
+formulas = {"main effects": "skips ~ .", "with pairs": "skips ~ .^2"}
 counts = {
-    "main effects": cv_sparse_glm("skips ~ .", solder, family="poisson"),
-    "with pairs": cv_sparse_glm("skips ~ .^2", solder, family="poisson", lambda_min_ratio=0.002),
+    name: cv_sparse_glm(formula, solder, family="poisson", nlambda=40, lambda_min_ratio=0.002)
+    for name, formula in formulas.items()
 }
 _, panels = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
 for (name, cv), ax in zip(counts.items(), panels, strict=True):

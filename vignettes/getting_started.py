@@ -68,6 +68,7 @@ ax.axline((100, 100), (200, 200), color="0.3", linewidth=1)
 ticks = [50, 100, 200, 400, 800]
 ax.set(xscale="log", yscale="log", title="Held-out sales at lambda_1se")
 ax.set(xticks=ticks, xticklabels=ticks, yticks=ticks, yticklabels=ticks)
+ax.minorticks_off()
 ax.set(xlabel="Predicted price (thousand dollars)", ylabel="Sale price (thousand dollars)")
 plt.show()
 

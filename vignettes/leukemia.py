@@ -35,11 +35,11 @@ _, panels = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
 for name, ax in zip(["lasso", "MCP"], panels, strict=True):
     models[name].fit.plot(ax=ax, labels=4).set_title(name)
     ax.set_xticks([0.3, 0.1, 0.03], ["0.3", "0.1", "0.03"])
-    ax.set_xticks([], minor=True)
+    ax.minorticks_off()
 plt.show()
 
 # %% [markdown]
-# One gene under MCP has about the cross-validated deviance (`cvm`) of the lasso's sixteen.
+# One gene under MCP has about the cross-validated deviance (`cvm`) of the lasso's long list.
 #
 # `expected_false` is a cautious estimate of how many genes of pure noise would enter at that λ. For
 # all three models it has reached its ceiling, the number selected: a λ that predicts well is no
@@ -60,7 +60,7 @@ _, panels = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrain
 for (name, result), ax in zip(stable.items(), panels, strict=True):
     result.plot(ax=ax, labels=4).set_title(name)
     ax.set_xticks([0.3, 0.1, 0.03], ["0.3", "0.1", "0.03"])
-    ax.set_xticks([], minor=True)
+    ax.minorticks_off()
 plt.show()
 
 # %% [markdown]
