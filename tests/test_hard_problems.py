@@ -14,7 +14,14 @@ import statsmodels.api as sm
 from scipy import sparse
 
 from oracle import simulate
-from sparseglm import ConvergenceWarning, DataWarning, SparseGLMError, cv_sparse_glm, sparse_glm
+from sparseglm import (
+    ConvergenceWarning,
+    DataWarning,
+    SparseGLMError,
+    cv_sparse_glm,
+    datasets,
+    sparse_glm,
+)
 
 
 def problem(family="gaussian", n=120, p=6, seed=0):
@@ -294,3 +301,16 @@ def test_ctrl_c_stops_a_long_fit():
     assert process.stdout.readline() == "under way\n"
     process.send_signal(signal.SIGINT)
     assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+
+
+@pytest.mark.parametrize("alpha", [1, 0.99])
+def test_several_responses_on_nearly_collinear_spectra_take_few_steps(alpha):
+    meats = datasets.load("meats")
+    formula = "cbind(water, fat, protein) ~ ."
+    fit = sparse_glm(formula, meats, family="mgaussian", alpha=alpha, nlambda=20, max_iter=20)
+    X, Y = meats.iloc[:, :100].to_numpy(), meats.iloc[:, 100:].to_numpy()
+    residual, lam = Y - fit.predict(s=fit.lambdas[-1]).to_numpy(), fit.lambdas[-1]
+    b = fit.coef(lam).to_numpy()[1:] * X.std(axis=0)[:, None]
+    pull = (X / X.std(axis=0)).T @ residual / len(X) - (1 - alpha) * lam * b
+    assert fit.converged.all()
+    assert np.linalg.norm(pull, axis=1).max() == pytest.approx(alpha * lam, rel=0.02)

@@ -62,12 +62,12 @@ class Sweeper:
         room = scratch(penalty, coef), zeros_like(coef, 2, len(residual))
         arguments = *self._matrix, penalty.starts, terms, penalty.box, residual, coef, scale, *room
 
-        def convex(epochs: int = 1) -> None:
-            residual_sweeps(*arguments, epochs)
+        def convex(epochs: int = 1, idle_too: bool = True) -> None:
+            residual_sweeps(*arguments, epochs, idle_too)
 
         def concave(epochs: int = 1) -> None:
             for _ in range(epochs):
                 terms[1] = penalty.slopes(penalty.sizes(coef), lam)
-                residual_sweeps(*arguments, 1)
+                residual_sweeps(*arguments, 1, True)
 
         return convex if penalty.shape.convex else concave

@@ -152,6 +152,7 @@ def residual_sweeps(
     scratch: Floats,
     totals: Floats,
     epochs: int,
+    idle_too: bool,
 ) -> None:
     """Sweep over the blocks, and keep the residual r up to date, for the Hessian X'diag(h)X.
 
@@ -159,7 +160,7 @@ def residual_sweeps(
     and acts on the rows of r and h from classes[j] on. `h_dot[j]` is its dot product with h, before
     the shift. Shifts would touch every row, so they are gathered in sums[0] and paid at the end;
     sums[1] follows the total of r. Level and ridge are multiplied by scale[0]. The arrays from
-    `residual` on may be in lanes.
+    `residual` on may be in lanes. Without `idle_too`, blocks that begin with a 0 are passed over.
     """
     r, b, y, sums = numbers(residual), numbers(coef), numbers(scratch), numbers(totals)
     width, n, times = len(b), r.shape[1], numbers(scale)[0]
@@ -175,6 +176,8 @@ def residual_sweeps(
         owed, whole = sums[0, 0], sums[1, 0]
         for j in range(len(shift)):
             start, stop, curvature, old = spans[j, 0], spans[j, 1], terms[0, j], b[0, j]
+            if not (idle_too or nonzero(old)):
+                continue
             pull = _dot(data, indices, start, stop, r, only) + curvature * old
             pull += owed * h_dot[j] - shift[j] * whole
             stiffness, level = curvature + terms[2, j] * times, terms[1, j] * times
@@ -188,6 +191,8 @@ def residual_sweeps(
     for _ in range(0 if plain else epochs):
         for g in range(len(starts) - 1):
             first, size, curvature = starts[g], starts[g + 1] - starts[g], terms[0, g]
+            if not (idle_too or nonzero(b[0, first])):
+                continue
             for c in range(size):
                 k = np.uint64(first + c)
                 for t in range(width):

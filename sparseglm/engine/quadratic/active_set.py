@@ -106,3 +106,15 @@ class ActiveSet(Quadratic):
             self._factored = not penalty.has_ridge
         shape = len(lams), 1, size
         return results[:, 0].reshape(shape), results[:, 1].reshape(shape)
+
+
+def nonnegative_minimiser(hessian: Floats, pull: Floats, start: Floats) -> Floats:
+    """Return the x >= 0 that minimises d'Hd / 2 - pull'd, for d = x - start."""
+    size, x = len(start), start.copy()
+    terms, out = np.zeros((4, size)), np.empty((2, 1, size))
+    terms[3] = np.inf
+    problem = np.ascontiguousarray(hessian), start[None].copy(), pull[None].copy(), np.ones(1)
+    state = x, x > 0, np.argsort(x == 0, kind="stable"), np.empty((size, size))
+    room = np.empty((8, size)), np.empty(size, np.intp)
+    solve_in_turn(*problem, terms, 0.0, 20, *state, int(np.count_nonzero(x)), False, *room, out)
+    return x

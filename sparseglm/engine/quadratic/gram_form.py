@@ -11,6 +11,7 @@ from sparseglm.arrays import Floats, Indices
 from sparseglm.engine.linalg import cholesky, cholesky_solve
 from sparseglm.engine.problem import Subproblem
 from sparseglm.engine.quadratic.base import Gram
+from sparseglm.engine.quadratic.reweighting import block_sums, reweighted_step
 from sparseglm.engine.quadratic.support import Face, SupportNewton
 from sparseglm.engine.sweeps import scratch, sweep_terms
 from sparseglm.families import Curvature
@@ -29,6 +30,7 @@ class GramForm(SupportNewton):
         super().__init__(sub, curvature)
         self.gram = Gram(sub.X, curvature)
         self._bound_blocks()
+        self._resizings, self._hard = 3, False
 
     def regroup(self, sub: Subproblem, kept: Indices | None, added: Columns | None) -> None:
         self.sub = sub
@@ -77,6 +79,8 @@ class GramForm(SupportNewton):
         pass
 
     def _patience(self) -> int:
+        if self._hard:
+            return 0
         # In multiplications of a sweep. LAPACK is several times faster, and Python's cost is fixed.
         width, size = self.b.shape
         active = np.count_nonzero(self.b.any(axis=0))
@@ -90,8 +94,25 @@ class GramForm(SupportNewton):
     def _commit(self, change: Floats) -> None:
         self.u -= change
 
+    def _newton(self, penalty: BlockPenalty, lam: float, reduction: float) -> None:
+        # Once sweeps have been too slow they stay so, as conditioning worsens along a path.
+        self._resizings, self._hard = 0, True
+        if self.b.size == len(penalty.counts) or penalty.limits is not None:
+            super()._newton(penalty, lam, reduction)
+            return
+        wanted = (penalty.sizes(self.b) > 0) | (penalty.sizes(self.u) >= lam * penalty.entry)
+        blocks = np.flatnonzero(wanted)
+        variables, own = penalty.variables(blocks), penalty.take(blocks)
+        b, u = self.b[:, variables], self.u[:, variables]
+        step = reweighted_step(self.gram.block(variables), own, lam, b, u)
+        if step is not None:
+            self.b[:, variables] += step
+            self._commit(step @ self.gram.matrix[variables])
+        if step is None or not penalty.shape.convex:
+            super()._newton(penalty, lam, reduction)
+
     def _along(self, own: BlockPenalty, variables: Indices, e: Floats) -> Floats:
-        return _block_sums(own, self.gram.block(variables) * (e.T @ e))
+        return block_sums(own, self.gram.block(variables) * (e.T @ e))
 
     def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
         G = self.gram.block(face.variables)
@@ -117,12 +138,6 @@ def _pairs(penalty: BlockPenalty) -> tuple[Indices, Indices]:
     return np.repeat(np.arange(len(owner)), penalty.counts[owner]), penalty.variables(owner)
 
 
-def _block_sums(penalty: BlockPenalty, matrix: Floats) -> Floats:
-    for axis in () if penalty.single else (0, 1):
-        matrix = np.add.reduceat(matrix, penalty.starts[:-1], axis=axis)
-    return matrix
-
-
 def _woodbury(K: Floats, radial: Floats, penalty: BlockPenalty, rhs: Floats) -> Floats | None:
     """Solve (K for every response, less radial radial' for every block) d = rhs.
 
@@ -133,7 +148,7 @@ def _woodbury(K: Floats, radial: Floats, penalty: BlockPenalty, rhs: Floats) -> 
     upper = np.triu(lapack.dpotri(K.T, lower=True, overwrite_c=True)[0].T)
     inverse = upper + upper.T
     inverse.flat[:: len(K) + 1] /= 2
-    capacity = _block_sums(penalty, -(radial.T @ radial) * inverse)
+    capacity = block_sums(penalty, -(radial.T @ radial) * inverse)
     capacity.flat[:: len(capacity) + 1] += 1 + PIVOT_FLOOR
     factor = cholesky(capacity)
     if factor is None:

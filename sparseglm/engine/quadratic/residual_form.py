@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,12 @@ def side_by_side(sub: Subproblem) -> bool:
     return plain and sparse and sub.X.rows <= _MOST_ROWS
 
 
+def _lazily(sweep: Callable[..., None]) -> Callable[[], None]:
+    """After the first epochs, when few blocks are left to enter, visit those at zero seldom."""
+    epochs = count()
+    return lambda: sweep(1, (k := next(epochs)) < 3 or k % 5 == 0)
+
+
 class ResidualForm(SupportNewton):
     """Coordinate descent with momentum, and Newton steps by conjugate gradients."""
 
@@ -52,7 +59,7 @@ class ResidualForm(SupportNewton):
             b[:], u[:] = from_lanes(coef, len(lams)), self.sub.X.correlate(theta)
             return self._error(penalty, b, u, lams) / accuracy
 
-        sweep = self._sweeper.prepare(penalty, lams, coef, residual)
+        sweep = _lazily(self._sweeper.prepare(penalty, lams, coef, residual))
         epochs = min(_PATIENCE, 10 * max_rounds)
         left = glide(sweep, coef, residual, self._diagonal, excess, self._order, epochs) > 1
         self.stalled = False
@@ -72,7 +79,9 @@ class ResidualForm(SupportNewton):
             sweep()
             self._theta[:] = theta - self._probe(self.b - b)[1]
 
-        return corrected if self.curvature.coupled else sweep, self._theta
+        if self.curvature.coupled:
+            return corrected, self._theta
+        return _lazily(sweep) if penalty.shape.convex else sweep, self._theta
 
     def _refresh(self) -> None:
         self.u = self.sub.X.correlate(self._theta)
@@ -90,10 +99,10 @@ class ResidualForm(SupportNewton):
         self._refresh()
 
     def _along(self, own: BlockPenalty, variables: Indices, e: Floats) -> Floats | None:
-        X, count = self.sub.X, len(own.counts)
-        if len(self._theta) > 1 or count**2 * (X.rows + count) > 300 * X.entries:
+        X, size = self.sub.X, len(own.counts)
+        if len(self._theta) > 1 or size**2 * (X.rows + size) > 300 * X.entries:
             return None
-        rays = X.mixed(sparse.csc_array((e[0], variables, own.starts), (X.size, count)))
+        rays = X.mixed(sparse.csc_array((e[0], variables, own.starts), (X.size, size)))
         return self.curvature.gram(rays, rays)
 
     def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:

@@ -71,6 +71,7 @@ class SupportNewton(Quadratic):
     _diagonal: Floats  # of the loss's Hessian
     #: Whether the last minimisation ran out of rounds.
     stalled = False
+    _resizings = 8  # the most steps in the blocks' sizes before a full one
 
     @abstractmethod
     def _start(self, residual: Floats) -> None:
@@ -122,7 +123,7 @@ class SupportNewton(Quadratic):
             return self._error(penalty, self.b, self.u, lam)[None] / accuracy
 
         plain = self.sub.gauge is None and not penalty.has_ridge and penalty.limits is None
-        resizings = 8 if plain and self.b.size > len(penalty.counts) else 0
+        resizings = self._resizings if plain and self.b.size > len(penalty.counts) else 0
         for turn in range(rounds):
             sweep, state = self._sweeps(penalty, lam)
             if penalty.shape.convex:
