@@ -16,8 +16,9 @@ LAYERS = [
     "selection",
     "inference",
     "report storage",
+    "options column_options",
     "fit",
-    "api options column_options solvers datasets sklearn __init__",
+    "api solvers datasets sklearn __init__",
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import sparseglm.sklearn as estimators
-from sparseglm.inference.stability_result import Stability
+from sparseglm.fit.stability import Stability
 
 MODULES = ["sparseglm", "sparseglm.datasets", "sparseglm.solvers", "sparseglm.sklearn"]
 PINNED = Path(__file__).with_name("public_interface.txt")

@@ -34,8 +34,6 @@ table[["model", "lambda", "df", "expected_false", "cvm", "cvsd"]].round(3)
 _, panels = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
 for name, ax in zip(["lasso", "MCP"], panels, strict=True):
     models[name].fit.plot(ax=ax, labels=4).set_title(name)
-    ax.set_xticks([0.3, 0.1, 0.03], ["0.3", "0.1", "0.03"])
-    ax.minorticks_off()
 plt.show()
 
 # %% [markdown]
@@ -59,8 +57,6 @@ stable = {name: models[name].stability() for name in ("lasso", "elastic net")}
 _, panels = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrained")
 for (name, result), ax in zip(stable.items(), panels, strict=True):
     result.plot(ax=ax, labels=4).set_title(name)
-    ax.set_xticks([0.3, 0.1, 0.03], ["0.3", "0.1", "0.03"])
-    ax.minorticks_off()
 plt.show()
 
 # %% [markdown]

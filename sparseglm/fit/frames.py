@@ -11,8 +11,7 @@ from sparseglm.arrays import Floats
 from sparseglm.design import NewData
 from sparseglm.engine import Data
 from sparseglm.errors import Notices, SparseGLMError, check_choice
-from sparseglm.report.tables import INTERCEPT
-from sparseglm.selection.coefficients import Coefficients
+from sparseglm.selection.coefficients import INTERCEPT, Coefficients
 from sparseglm.selection.measures import likeliest, score
 from sparseglm.selection.record import Record
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sparseglm.errors import Notices
+from sparseglm.fit.stability import Stability
 from sparseglm.inference.intervals import infer
 from sparseglm.inference.mfdr import mfdr_table
 from sparseglm.inference.refit import refit
 from sparseglm.inference.stability import stability
-from sparseglm.inference.stability_result import Stability
 from sparseglm.options import check_count, check_jobs
 from sparseglm.selection.record import Record
 

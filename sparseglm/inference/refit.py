@@ -18,8 +18,7 @@ from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.families import Cox
 from sparseglm.families.statsmodels_glm import StatsmodelsFamily
 from sparseglm.inference import columns as roles
-from sparseglm.report.tables import INTERCEPT
-from sparseglm.selection.coefficients import Coefficients
+from sparseglm.selection.coefficients import INTERCEPT, Coefficients
 from sparseglm.selection.record import Record, training_data
 
 NOTE = (

@@ -16,9 +16,9 @@ from scipy import sparse
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Data, Model, Path
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
+from sparseglm.fit.stability import Stability, check_threshold
 from sparseglm.inference import columns as roles
 from sparseglm.inference.halves import fit_half, halves
-from sparseglm.inference.stability_result import Stability, check_threshold
 from sparseglm.matrix import RowBlocks
 from sparseglm.progress import Progress
 from sparseglm.selection.coefficients import check_lambdas

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.errors import SparseGLMError
@@ -97,6 +97,10 @@ def lambda_axis(ax: Axes, lambdas: Floats) -> None:
     positive = lambdas[lambdas > 0]
     if len(positive) == len(lambdas):
         ax.set_xscale("log")
+        if positive.max() < 50 * positive.min():  # matplotlib's minor labels would overprint
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter(NullFormatter())
     elif positive.size:
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
     if np.ptp(lambdas) == 0 and positive.size:

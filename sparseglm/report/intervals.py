@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparseglm.errors import SparseGLMError
 from sparseglm.report.blocks import Block, Note, Table, count, number, p_value
-from sparseglm.report.tables import INTERCEPT
+from sparseglm.selection.coefficients import INTERCEPT
 from sparseglm.selection.record import Record
 
 ESTIMATES = ("estimate", "std_error", "conf_low", "conf_high")

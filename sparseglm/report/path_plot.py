@@ -47,13 +47,14 @@ def plot_paths(
     marked = dict(zip(marks, share * x[above] + (1 - share) * x[below], strict=True))
 
     drawn = axes.panels(ax, len(wanted), 2, (8, 5) if len(wanted) == 1 else (6.5, 4.2))
+    styles: dict[int, int] = {}  # a column keeps its look from panel to panel
     for panel, k in zip(drawn, wanted, strict=True):
         if xvar == "lambda":
             axes.lambda_axis(panel, x)
         else:
             panel.set_xlabel("L1 norm" if xvar == "norm" else "Share of deviance explained")
         used = values[k].any(axis=1)
-        _draw_curves(panel, record, x, values[k][used], columns[used], labels)
+        _draw_curves(panel, record, x, values[k][used], columns[used], labels, styles)
         axes.df_axis(panel, x, np.count_nonzero(values[k], axis=0))
         axes.mark(panel, marked)
         panel.set_ylabel("Standardized coefficient" if standardized else "Coefficient")
@@ -61,7 +62,13 @@ def plot_paths(
 
 
 def _draw_curves(
-    ax: Axes, record: Record, x: Floats, curves: Floats, columns: Indices, labels: int
+    ax: Axes,
+    record: Record,
+    x: Floats,
+    curves: Floats,
+    columns: Indices,
+    labels: int,
+    styles: dict[int, int],
 ) -> None:
     """Colour and name the leading columns, or groups, and draw the others in grey."""
     groups = record.model.groups
@@ -84,8 +91,8 @@ def _draw_curves(
         ax.add_collection(lines, autolim=False)
         ax.update_datalim([(x.min(), rest.min()), (x.max(), rest.max())])
     ends = []
-    for k, unit in enumerate(leading):
-        members, style = curves[units == unit], axes.style(k)
+    for unit in leading:
+        members, style = curves[units == unit], axes.style(styles.setdefault(unit, len(styles)))
         ax.plot(x, members.T, marker="o" if len(x) == 1 else "", linewidth=1.5, **style)
         last = members[np.abs(members[:, -1]).argmax(), -1]
         ends.append((names[unit], x[-1], last, style["color"]))

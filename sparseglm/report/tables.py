@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sparseglm.engine.result import Iteration
-from sparseglm.selection.coefficients import Coefficients
+from sparseglm.selection.coefficients import INTERCEPT, Coefficients
 from sparseglm.selection.curves import Validation
 from sparseglm.selection.record import Record
-
-INTERCEPT = "Intercept"
 
 
 def coef_table(record: Record, solutions: Coefficients, zeros: bool, single: bool) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from sparseglm.engine import Path
 from sparseglm.errors import SparseGLMError
 from sparseglm.matrix import RowBlocks
 
+INTERCEPT = "Intercept"
 #: A lambda this close to a grid point, relatively, is that point.
 SAME_LAMBDA = 1e-10
 
