@@ -69,7 +69,7 @@ SPARSE = [
     for n, p in sizes
     for columns in (("chain", 0.7), ("equal", 0.5))
 ]
-#: Beyond the debiased lasso's assumptions: too many effects, or columns too much alike.
+#: A strain on the debiased lasso's assumptions: many effects, or columns that are much alike.
 HARD = [
     Setting("gaussian", 100, 300, "equal", 0.5, extra=25),
     Setting("gaussian", 100, 300, "equal", 0.9),
