@@ -6,6 +6,7 @@ from sparseglm.errors import ConvergenceWarning, DataWarning, SparseGLMError
 from sparseglm.fit import CVFit, PathFit
 from sparseglm.fit.compare import compare
 from sparseglm.fit.saving import load
+from sparseglm.fit.stability import Stability
 from sparseglm.report.comparison import Comparison
 from sparseglm.report.document import Summary
 
@@ -18,6 +19,7 @@ __all__ = [
     "DataWarning",
     "PathFit",
     "SparseGLMError",
+    "Stability",
     "Summary",
     "compare",
     "cv_sparse_glm",

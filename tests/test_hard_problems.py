@@ -314,3 +314,31 @@ def test_several_responses_on_nearly_collinear_spectra_take_few_steps(alpha):
     pull = (X / X.std(axis=0)).T @ residual / len(X) - (1 - alpha) * lam * b
     assert fit.converged.all()
     assert np.linalg.norm(pull, axis=1).max() == pytest.approx(alpha * lam, rel=0.02)
+
+
+def test_a_class_with_nearly_all_the_weight_is_still_certified():
+    from sklearn.datasets import make_blobs
+    from sklearn.model_selection import train_test_split
+
+    X, y = make_blobs(centers=3, cluster_std=20, random_state=0)
+    X, _, y, _ = train_test_split(X, y, test_size=0.5, random_state=0)
+    options = {"weights": np.where(y == 0, 1e3, 1e-4), "standardize": False}
+    assert sparse_glm(X, y, family="multinomial", lambdas=[0.01, 1e-7], **options).converged.all()
+
+
+def test_a_family_object_forgets_the_trials_of_an_earlier_fit():
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(50, 2)), rng.integers(1, 6, size=(50, 2))
+    used = sm.families.Binomial(sm.families.links.Probit())
+    earlier = sm.GLM(Y, sm.add_constant(X), used).fit()
+    fit = sparse_glm(X, Y, family=used, lambdas=0)
+    assert fit.null_deviance == pytest.approx(earlier.null_deviance)
+    np.testing.assert_array_equal(used.n, Y.sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"), [("Age ~ C(Job, 'fixed')", "relevel"), ("Age, 2 ~ Time", "comma")]
+)
+def test_slips_in_a_formula_get_advice(formula, advice):
+    with pytest.raises(SparseGLMError, match=advice):
+        sparse_glm(formula, datasets.load("credit").dropna())

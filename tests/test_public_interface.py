@@ -15,7 +15,6 @@ import pandas as pd
 import pytest
 
 import sparseglm.sklearn as estimators
-from sparseglm.fit.stability import Stability
 
 MODULES = ["sparseglm", "sparseglm.datasets", "sparseglm.solvers", "sparseglm.sklearn"]
 PINNED = Path(__file__).with_name("public_interface.txt")
@@ -58,9 +57,8 @@ def describe_class(name, cls):
 
 
 def public(module):
-    """Return the module's `__all__`, and the classes that its methods return."""
-    returned = {"Stability": Stability} if module.__name__ == "sparseglm" else {}
-    return {name: getattr(module, name) for name in module.__all__} | returned
+    """Return the module's `__all__`."""
+    return {name: getattr(module, name) for name in module.__all__}
 
 
 def describe(module):

@@ -48,6 +48,11 @@ class Declared:
             return next(k for k, level in enumerate(levels) if level not in coded), None
         if len(levels) > _MAX_CONTRAST_LEVELS:
             raise ValueError(f"beyond {_MAX_CONTRAST_LEVELS} levels, use treatment contrasts")
+        if isinstance(contrasts, str) or np.isscalar(contrasts):
+            raise ValueError(
+                f"{contrasts!r} is not a set of contrasts. To choose the reference level, write "
+                f"relevel(..., ref={contrasts!r})"
+            )
         if not isinstance(contrasts, Contrasts):
             contrasts = CustomContrasts(contrasts)
         matrix, template = contrasts.get_coding_matrix(levels), contrasts.get_factor_format(levels)

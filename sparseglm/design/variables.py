@@ -210,7 +210,12 @@ def _as_column(label: str, result: Any, n: int) -> tuple[Column, list[str] | Non
     if isinstance(result, dict):
         result = pd.DataFrame(dict(result))
     if not isinstance(result, pd.Series | pd.DataFrame | pd.Categorical):
-        result = np.asarray(result)
+        try:
+            result = np.asarray(result)
+        except ValueError as error:
+            raise SparseGLMError(
+                f"{label} gives parts of different lengths. Is there a stray comma in the formula?"
+            ) from error
     if result.ndim not in (1, 2) or len(result) != n:
         raise SparseGLMError(
             f"{label} must give a value for each of {n:,} rows, but its shape is {result.shape}."

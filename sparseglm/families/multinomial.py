@@ -35,6 +35,11 @@ class Multinomial(RowFamily):
         eta = eta - eta.max(axis=-2, keepdims=True)
         return y * (np.log(np.exp(eta).sum(axis=-2, keepdims=True)) - eta)
 
+    def residual(self, y: Floats, eta: Floats) -> Floats:
+        p = self.mean(eta)
+        r = y - p
+        return r - p * r.sum(axis=-2, keepdims=True)  # clears the rounding of a p near 1
+
     def curvature(self, y: Floats, eta: Floats) -> Floats:
         """Return a diagonal above the Hessian diag(p) - p p'."""
         p = self.mean(eta)

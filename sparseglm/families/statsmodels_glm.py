@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,9 @@ class StatsmodelsFamily(RowFamily):
     def __init__(self, glm: Any) -> None:
         from statsmodels.genmod.families import Gaussian, Tweedie, links
 
-        self.glm = glm
+        self.glm = copy.deepcopy(glm)
+        if hasattr(glm, "n"):  # a binomial family remembers the trials of its last sm.GLM
+            self.glm.n = 1
         self.name = f"{type(glm).__name__}({type(glm.link).__name__} link)"
         self.ratio = {links.Log: "mean ratio", links.Logit: "odds ratio"}.get(type(glm.link))
         self._signed = isinstance(glm, Gaussian) or (isinstance(glm, Tweedie) and not glm.var_power)

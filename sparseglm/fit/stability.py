@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparseglm.arrays import Floats
-from sparseglm.errors import SparseGLMError
+from sparseglm.inference.stability import check_threshold
 from sparseglm.report.blocks import Block, Facts, Note, Table, count, printable
 from sparseglm.report.document import Summary
 
@@ -130,12 +129,3 @@ class Stability:
 
     def _repr_html_(self) -> str:
         return self._summary().to_html()
-
-
-def check_threshold(threshold: Any) -> float:
-    """Return a frequency for which the bound holds."""
-    if not (isinstance(threshold, numbers.Real) and 0.5 < float(threshold) <= 1):
-        raise SparseGLMError(
-            f"threshold must be above 0.5 and at most 1, for the bound to hold; got {threshold!r}."
-        )
-    return float(threshold)

@@ -93,7 +93,8 @@ class PathUncertainty:
         """
         counts = check_count("pairs", pairs, 1), check_count("seed", seed, 0), check_jobs(n_jobs)
         with Notices() as notices:
-            return stability(self._record, s, threshold, max_false, *counts, progress, notices)
+            found = stability(self._record, s, threshold, max_false, *counts, progress, notices)
+        return Stability(*found)
 
     def infer(
         self,

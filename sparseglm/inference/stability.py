@@ -8,7 +8,7 @@ complementary pairs that holds for any number of them (Shah and Samworth 2013).
 from __future__ import annotations
 
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,16 +16,37 @@ from scipy import sparse
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Data, Model, Path
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
-from sparseglm.fit.stability import Stability, check_threshold
 from sparseglm.inference import columns as roles
 from sparseglm.inference.halves import fit_half, halves
-from sparseglm.matrix import RowBlocks
 from sparseglm.progress import Progress
 from sparseglm.selection.coefficients import check_lambdas
+from sparseglm.selection.cross_validation import workers
 from sparseglm.selection.record import Record, on_grid, training_data
 from sparseglm.threads import one_blas_thread
 
 GRID_POINTS = 50
+
+
+class Counts(NamedTuple):
+    """What the half-samples selected."""
+
+    threshold: float
+    pairs: int
+    names: tuple[str, ...]
+    noun: str
+    lambdas: Floats
+    frequencies: Floats  # names x lambdas
+    sizes: Floats
+    last: int  # the last lambda that counts
+
+
+def check_threshold(threshold: Any) -> float:
+    """Return a frequency for which the bound holds."""
+    if not (isinstance(threshold, numbers.Real) and 0.5 < float(threshold) <= 1):
+        raise SparseGLMError(
+            f"threshold must be above 0.5 and at most 1, for the bound to hold; got {threshold!r}."
+        )
+    return float(threshold)
 
 
 def stability(
@@ -38,9 +59,9 @@ def stability(
     n_jobs: int,
     progress: bool | None,
     notices: Notices,
-) -> Stability:
+) -> Counts:
     """Count selections on half-samples, down to `s` or as far as `max_false` allows."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     design = record.training("stability")
     roles.require_selection(record, "stability")
@@ -55,9 +76,7 @@ def stability(
     data, model = training_data(design), on_grid(record.model, lambdas)
     seeds = np.random.default_rng(seed).integers(2**63, size=pairs).tolist()
     both = [rows for each in seeds for rows in halves(design, model, each, "stability")]
-    parallel = Parallel(n_jobs=n_jobs, prefer="threads")
-    if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
-        parallel = Parallel(n_jobs=1, backend="sequential")
+    parallel = workers(data, n_jobs)
     with Progress(len(both) * len(lambdas), progress) as bar, one_blas_thread():
         # The arrays go as top-level arguments, since only those are scattered to a Dask cluster.
         fits = parallel(
@@ -82,7 +101,7 @@ def stability(
         )
     noun = "column" if model.groups is None else "group"
     frequencies = counts / len(both)
-    return Stability(threshold, pairs, names, noun, lambdas, frequencies, sizes, last)
+    return Counts(threshold, pairs, names, noun, lambdas, frequencies, sizes, last)
 
 
 def select_on_half(

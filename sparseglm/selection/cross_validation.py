@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,15 @@ class FoldScore:
     separated: bool
 
 
+def workers(data: Data, n_jobs: int) -> Any:
+    """Return the joblib runner for fits to subsets of these rows."""
+    from joblib import Parallel
+
+    if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
+        return Parallel(n_jobs=1, backend="sequential")
+    return Parallel(n_jobs=n_jobs, prefer="threads")
+
+
 def cross_validate(
     records: list[Record],
     folds: Folds,
@@ -57,7 +67,7 @@ def cross_validate(
     notices: Notices,
 ) -> Validation:
     """Score each record's grid on the same folds, and choose among them all."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     first = records[0]
     data, n = training_data(first.training("cv_sparse_glm")), len(folds.codes)
@@ -65,9 +75,7 @@ def cross_validate(
     by_row = n < ROWS_PER_FOLD * len(folds) and measures.is_row_mean(measure, first.model.family)
     keep = n * len(blends) * sum(record.path.intercepts.size for record in records) <= MOST_KEPT
     plans = [Plan(on_grid(r.model, r.path.lambdas), measure, blends, by_row, keep) for r in records]
-    parallel = Parallel(n_jobs=n_jobs, prefer="threads")
-    if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
-        parallel = Parallel(n_jobs=1, backend="sequential")
+    parallel = workers(data, n_jobs)
     # The arrays go as top-level arguments, since only those are scattered to a Dask cluster.
     arrays, each = (data.X, data.y, data.weights, data.offset), range(len(folds))
     with one_blas_thread():
@@ -106,7 +114,7 @@ def score_fold(
     plan: Plan,
     progress: Progress,
 ) -> FoldScore:
-    """Fit on all the other rows, or on their moments if there are any, and score the held-out ones."""
+    """Fit on all the other rows, or on their moments, and score the held-out ones."""
     data = Data(X, y, weights, offset)
     with one_blas_thread():
         if others:

@@ -1,8 +1,8 @@
 """Newton's method for a penalty on blocks' norms, seen as a ridge whose weights are unknown.
 
-level |b| is the least of (|b|^2 / s + level^2 s) / 2 over s >= 0. For given s the coefficients solve
-a ridge problem, whose value is smooth and convex in s. So blocks enter and leave through the bounds
-of a quadratic programme, many at once, however correlated they are.
+level |b| is the least of (|b|^2 / s + level^2 s) / 2 over s >= 0. For given s the coefficients
+solve a ridge problem, whose value is smooth and convex in s. So blocks enter and leave through the
+bounds of a quadratic programme, many at once, however correlated they are.
 """
 
 from __future__ import annotations
