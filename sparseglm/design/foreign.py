@@ -56,7 +56,7 @@ def _from_polars(data: Any) -> pd.DataFrame:
         frame = data.to_pandas()
     except ImportError as error:
         raise SparseGLMError(
-            "Reading polars data needs pyarrow. Install it with: pip install 'sparseglm[polars]'"
+            "Reading polars data needs pyarrow. Install it with: pip install pyarrow"
         ) from error
     # An Enum has an order. A Categorical's depends on which strings the process met first.
     for name, dtype in data.schema.items():

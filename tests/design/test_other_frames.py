@@ -89,7 +89,7 @@ def test_polars_without_pyarrow_names_the_extra(monkeypatch):
         raise ModuleNotFoundError("No module named 'pyarrow'")
 
     monkeypatch.setattr(pl.DataFrame, "to_pandas", to_pandas)
-    with pytest.raises(SparseGLMError, match=r"pip install 'sparseglm\[polars\]'"):
+    with pytest.raises(SparseGLMError, match=r"pip install pyarrow"):
         sparse_glm("y ~ x", pl.DataFrame({"x": [1, 2, 3], "y": [1, 2, 4]}))
 
 
