@@ -161,7 +161,20 @@ def _read_objects(name: str, series: pd.Series) -> Column:
     timelike = datetime.date | datetime.time | datetime.timedelta | pd.Period | np.datetime64
     if any(issubclass(t, timelike | complex) for t in types if not issubclass(t, str)):
         return Column(name, "other", series.infer_objects().array, codes < 0)
+    if bytes in types:
+        uniques = [_decoded(name, value) for value in uniques]
     return _coded(name, "text", codes, uniques, sort=True)
+
+
+def _decoded(name: str, value: Any) -> Any:
+    """Arrow leaves a column as bytes if a file has another encoding than it was told."""
+    try:
+        return value.decode() if isinstance(value, bytes) else value
+    except UnicodeDecodeError:
+        raise SparseGLMError(
+            f"Column {name!r} holds bytes that are not UTF-8, such as {listed([value])}. Read the "
+            "file with its encoding, such as 'cp1252', or decode the column."
+        ) from None
 
 
 def _coded(name: str, kind: Kind, codes: Any, uniques: Any, *, sort: bool) -> Column:

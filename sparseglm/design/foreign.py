@@ -35,9 +35,14 @@ def foreign_frame(data: Any) -> pd.DataFrame | None:
         data = data.collect()
     if _is(data, "polars", "DataFrame"):
         return _from_polars(data)
-    if hasattr(data, "to_pandas") and hasattr(data, "columns"):
-        return data.to_pandas()
-    return None
+    try:
+        convertible = hasattr(data, "to_pandas") and hasattr(data, "columns")
+        return data.to_pandas() if convertible else None
+    except UnicodeDecodeError as error:  # Arrow reads a header without decoding it
+        raise SparseGLMError(
+            f"The table has text that is not UTF-8 ({error.object[:20]!r}). Read the file with "
+            "its encoding, as in ReadOptions(encoding='utf-16')."
+        ) from error
 
 
 def foreign_column(value: Any) -> pd.Series | None:

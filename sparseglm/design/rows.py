@@ -96,7 +96,7 @@ class Rows:
                 "the columns that have the most."
             )
         fix = f"Fill it in, or leave it out ('- {quoted(empty[0])}' in a formula)."
-        if UNNAMED.fullmatch(empty[0]):
+        if not empty[0] or UNNAMED.fullmatch(empty[0]):
             fix += " The file's lines seem to end in a separator."
         elif not isinstance(self._index, pd.RangeIndex):
             fix += " If the file's rows end in a separator, read it with index_col=False."

@@ -66,7 +66,7 @@ def _remedy(name: str, dressed: list[str], others: list[str]) -> str:
     elif dressed and all(map(_DECIMAL_COMMA.fullmatch, dressed)):
         options.append("decimal=','" + (", thousands='.'" if "." in "".join(dressed) else ""))
     elif dressed:
-        signs = "".join(sorted(set(re.sub(r"[\d.eE+-]", "", "".join(dressed)))))
+        signs = "".join(sorted(set(re.sub(r"[\d.eE+-]", "", "".join(dressed))))) or "-"
         options.append(f"converters={{{name!r}: ...}} and a function that deals with {signs!r}")
     return f"Read it with {' and '.join(options)}" if options else "Convert it with pd.to_numeric"
 

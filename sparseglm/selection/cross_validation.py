@@ -106,7 +106,7 @@ def score_fold(
     plan: Plan,
     progress: Progress,
 ) -> FoldScore:
-    """Fit on all the other rows, or on their moments if there are any, and score the held-out ones."""
+    """Fit on the other rows, or on their moments if there are any, and score the held-out ones."""
     data = Data(X, y, weights, offset)
     with one_blas_thread():
         if others:

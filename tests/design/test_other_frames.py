@@ -1,5 +1,6 @@
 """polars, Arrow and dicts of arrays against pandas."""
 
+import io
 import subprocess
 import sys
 
@@ -82,6 +83,28 @@ def test_x_and_y_apart(frame):
         pd.testing.assert_frame_equal(fit.coef(), expected.coef())
     several = sparse_glm(X, pl.DataFrame({"u": weights, "v": weights**2}), family="mgaussian")
     assert several.coef(several.lambdas[0]).columns.tolist() == ["u", "v"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_file_that_arrow_read_in_the_wrong_encoding(encoding):
+    csv = pytest.importorskip("pyarrow.csv")
+    text = "y,town\n1,Zürich\n2,Bern\n4,Bern" if encoding == "cp1252" else "y\n1\n2"
+    with pytest.raises(SparseGLMError, match=r"not UTF-8.*with its encoding"):
+        sparse_glm("y ~ .", csv.read_csv(io.BytesIO(text.encode(encoding))))
+
+
+def test_bytes_are_text():
+    data = pa.table({"y": [1, 2, 4], "town": ["Zürich".encode(), b"Bern", b"Bern"]})
+    assert sparse_glm("y ~ town", data).coef().index[1] == "town[T.Zürich]"
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [("y,x,\n1,2,\n3,5,", "end in a separator"), ("y,x\n1,2.5-\n3,1.5", "deals with '-'")],
+)
+def test_a_file_that_polars_read_wrongly(text, hint):
+    with pytest.raises(SparseGLMError, match=hint):
+        sparse_glm("y ~ .", pl.read_csv(io.StringIO(text)))
 
 
 def test_polars_without_pyarrow_names_the_extra(monkeypatch):
