@@ -83,7 +83,9 @@ def test_a_group_fit_does_not_depend_on_the_coding_of_a_factor(frame, family, pe
     for data, contrasts in codings:
         other = call(sparse_glm, family, data, contrasts=contrasts, **options)
         np.testing.assert_allclose(other.lambdas, fit.lambdas, rtol=1e-5)
-        ours, theirs = (each.predict(type="link").to_numpy() for each in (fit, other))
+        # Where MCP is flat, a shift of all classes' predictors changes nothing.
+        scale = "response" if family == "multinomial" else "link"
+        ours, theirs = (each.predict(type=scale).to_numpy() for each in (fit, other))
         np.testing.assert_allclose(ours - ours[0], theirs - theirs[0], atol=1e-4)
 
 

@@ -22,7 +22,7 @@ class StatsmodelsFamily(RowFamily):
     def __init__(self, glm: Any) -> None:
         from statsmodels.genmod.families import Gaussian, Tweedie, links
 
-        self.glm = copy.deepcopy(glm)
+        self.glm = copy.copy(glm)
         if hasattr(glm, "n"):  # a binomial family remembers the trials of its last sm.GLM
             self.glm.n = 1
         self.name = f"{type(glm).__name__}({type(glm.link).__name__} link)"
