@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -86,6 +87,7 @@ def startup(names: list[str] | None, seed: int) -> str:
     """A new process that fits the credit data, against one that only imports the dependencies."""
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+        compileall.compile_dir(ROOT / "sparseglm", quiet=1)  # as an installer does
 
         def process(code: str) -> None:
             subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=environment, check=True)

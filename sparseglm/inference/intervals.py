@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.design import Design
@@ -76,7 +76,7 @@ def infer(
         )
     if not found.converged:
         notices.add("An unpenalised fit did not converge. Pass a larger s.", ConvergenceWarning)
-    margin = found.std_error * special.stdtrit(_finite(found.df), (1 + float(level)) / 2)
+    margin = found.std_error * scipy.special.stdtrit(_finite(found.df), (1 + float(level)) / 2)
     table = {
         "name": np.array(record.schema.names, dtype=object)[wanted],
         "estimate": found.estimate,
@@ -101,7 +101,7 @@ def holm(p_values: Floats, tests: int) -> Floats:
 def _p_values(found: wald.Estimates) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = np.abs(found.estimate / found.std_error)
-    return np.asarray(2 * special.stdtr(_finite(found.df), -statistic))
+    return np.asarray(2 * scipy.special.stdtr(_finite(found.df), -statistic))
 
 
 def _finite(df: Floats) -> Floats:

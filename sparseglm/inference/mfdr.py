@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.errors import SparseGLMError
@@ -92,7 +92,7 @@ def _at_points(record: Record, points: Indices) -> Floats | None:
         variance = _score_variance(record, part)[:, columns]
         with np.errstate(divide="ignore", invalid="ignore"):
             z = np.nan_to_num(path.lambdas[part, None] * entry / np.sqrt(variance))
-        totals.append(special.ndtr(-z) @ tails[columns])
+        totals.append(scipy.special.ndtr(-z) @ tails[columns])
     return np.minimum(np.concatenate(totals), _selected(record)[points])
 
 

@@ -112,7 +112,7 @@ def unpenalised(
     if model.intercept:
         frame = frame.copy()
         frame.insert(0, INTERCEPT, 1.0, allow_duplicates=True)
-    y = pd.Series(data.y[:, 0], frame.index, name=name)
+    y = pd.Series(data.y[:, 0], frame.index, name=name, copy=True)
     offset = None if data.offset is None else data.offset[:, 0].copy()
     # Imported out here, since the import changes the warning filters.
     import statsmodels.api as sm

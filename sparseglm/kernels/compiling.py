@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 # Full fastmath would assume away the infinities that stand for "no limit".
 _FAST: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -32,7 +33,7 @@ def strict_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(**_FAST)(function)
+    return register_jitable(**_FAST)(function)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

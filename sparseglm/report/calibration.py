@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from sparseglm.arrays import Floats
 
-Z = float(special.ndtri(0.975))
+Z = float(scipy.special.ndtri(0.975))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def _mean(y: Floats, v: Floats) -> tuple[float, float, float]:
     mean, n = float(y @ v), 1 / (v @ v)
     if n < 1.5:
         return mean, np.nan, np.nan
-    half = special.stdtrit(n - 1, 0.975) * np.sqrt((y - mean) ** 2 @ v**2 * n / (n - 1))
+    half = scipy.special.stdtrit(n - 1, 0.975) * np.sqrt((y - mean) ** 2 @ v**2 * n / (n - 1))
     return mean, mean - half, mean + half
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse, special
+import scipy
+from scipy import sparse
 
 from sparseglm.arrays import Floats
 from sparseglm.errors import check_choice
@@ -35,7 +36,7 @@ def criterion_values(record: Record, criterion: str) -> Floats:
         return np.asarray(bic)
     # Twice the log of the number of supports of this size.
     p, df = len(record.schema.names), path.df
-    return np.asarray(bic - 2 * (np.log(p + 1) + special.betaln(p - df + 1, df + 1)))
+    return np.asarray(bic - 2 * (np.log(p + 1) + scipy.special.betaln(p - df + 1, df + 1)))
 
 
 def _has_free_dispersion(record: Record) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from sparseglm.arrays import Floats, Indices, RawMatrix
 from sparseglm.engine import Data
@@ -69,7 +69,7 @@ def row_losses(measure: str, family: Family, y: Floats, eta: Floats) -> Floats:
         elif family.response in ("binary", "classes"):
             shares = class_shares(y)
             chances = class_shares(mean).clip(LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
-            losses = 2 * (xlogy(shares, shares) - shares * np.log(chances))
+            losses = 2 * (scipy.special.xlogy(shares, shares) - shares * np.log(chances))
         else:
             assert isinstance(family, RowFamily)
             return family.deviance(y, eta)
