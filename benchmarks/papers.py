@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks import report
@@ -63,13 +64,13 @@ def screening() -> Rows:
 
 
 def working_sets() -> Rows:
-    """λmax/20 from a cold start, on sparse 4,000 × 400,000 with 8 million nonzeros."""
-    yield ["tol", "cd", "celer", "speed-up"]
-    case = Case.read(case_folder("wide_sparse", recipe=WIDE_SPARSE))
-    for tol in (1e-4, 1e-6):
-        options = {"tol": tol, "lambdas": case.lambdas[0] / 20}
+    """λmax/20 from a cold start. wide_sparse is 4,000 × 400,000, with 8 million nonzeros."""
+    yield ["case", "cd", "celer", "speed-up"]
+    for name in ("wide_sparse", "text_gaussian", "leukemia_gaussian"):
+        case = Case.read(case_folder(name, recipe=WIDE_SPARSE if name == "wide_sparse" else None))
+        options = {"lambdas": case.lambdas[0] / 20}
         plain, celer = (timed(case, solver=solver, **options)[0] for solver in ("cd", "celer"))
-        yield [f"{tol:.0e}", duration(plain), duration(celer), times(plain / celer)]
+        yield [name, duration(plain), duration(celer), times(plain / celer)]
 
 
 def false_selections() -> Rows:
@@ -160,7 +161,8 @@ def main() -> None:
     warnings.simplefilter("error")  # a fit that misses its tolerance has no time
     rng = np.random.default_rng(0)
     for solver in ("auto", "cd"):  # compiles the kernels
-        sparse_glm(rng.normal(size=(20, 5)), rng.normal(size=20), solver=solver)
+        for store in (np.asarray, sparse.csc_array):
+            sparse_glm(store(rng.normal(size=(900, 20))), rng.normal(size=900), solver=solver)
     parts = [f"{report.setting()} One thread."]
     with threadpool_limits(1):
         for name in arguments.trials:

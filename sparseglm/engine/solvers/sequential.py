@@ -72,7 +72,12 @@ class Run:
 
     def judge(self, guesses: Sequence[Floats]) -> Verdict:
         """Certify the iterate against all blocks."""
-        return judge(self.problem, self.lam, self.coef, self.eta, guesses)
+        r = self.problem.loss.residual(self.eta)
+        # A guess that is only the residual, rescaled, is not worth a pass over X.
+        new = [
+            g for g in guesses if np.vdot(g, r) ** 2 < (1 - 1e-14) * np.vdot(g, g) * np.vdot(r, r)
+        ]
+        return judge(self.problem, self.lam, self.coef, self.eta, new)
 
     def accept(self, verdict: Verdict) -> None:
         """Record the verdict on the iterate."""
