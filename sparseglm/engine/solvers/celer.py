@@ -61,8 +61,8 @@ class Celer(Sequential):
             discarded |= run.distances(run.verdict.u) > radius(problem, run.verdict.certificate)
             # Rank by the latest dual point: an older one, though better, would repeat a set.
             scores = np.where(discarded, np.inf, run.distances(latest.u))
-            scores[run.in_use] = -np.inf
-            support = int(run.in_use.sum()) - free
+            scores[in_use := run.in_use] = -np.inf
+            support = int(in_use.sum()) - free
             if not support and not len(blocks):
                 size = self.first_size
             elif self.prune or not len(blocks):
@@ -76,7 +76,8 @@ class Celer(Sequential):
             verdict = inner.solve(goal, run.budget, run.control.heartbeat)
             run.adopt(inner, inner.epochs)
             # The best of three dual points: the residual, the inner solver's, and the last.
-            latest, last = run.judge(guesses=[verdict.theta]), run.verdict
+            alive = np.flatnonzero(~discarded | run.in_use)
+            latest, last = run.judge([verdict.theta], alive), run.verdict
             older = last.certificate + (latest.objective - last.objective) / problem.null_objective
             if 0 < older < latest.certificate:
                 run.accept(latest._replace(certificate=older, theta=last.theta, u=last.u))

@@ -29,6 +29,7 @@ class Run:
         self.coef[:, self.sub.variables] = start.coef
         self.eta = self.sub.predictor(start.coef)
         self.lam, self.epochs = start.lam, 0
+        self.screened = False  # whether a verdict at this lambda has left blocks out
         self.verdict = Verdict(np.inf, np.inf, np.inf, start.theta, start.u)
 
     @property
@@ -70,14 +71,19 @@ class Run:
         self.adopt(inner, inner.epochs - before)
         return verdict
 
-    def judge(self, guesses: Sequence[Floats]) -> Verdict:
-        """Certify the iterate against all blocks."""
+    def judge(self, guesses: Sequence[Floats], alive: Indices | None = None) -> Verdict:
+        """Certify the iterate against all blocks, or all that are not proved to be zero."""
         r = self.problem.loss.residual(self.eta)
         # A guess that is only the residual, rescaled, is not worth a pass over X.
         new = [
             g for g in guesses if np.vdot(g, r) ** 2 < (1 - 1e-14) * np.vdot(g, g) * np.vdot(r, r)
         ]
-        return judge(self.problem, self.lam, self.coef, self.eta, new)
+        if alive is None or len(alive) > len(self.problem.norms) / 5:
+            return judge(self.problem, self.lam, self.coef, self.eta, new)
+        sub, u, self.screened = self.problem.restrict(alive), np.zeros_like(self.coef), True
+        verdict = judge(sub, self.lam, self.coef[:, sub.variables], self.eta, new)
+        u[:, sub.variables] = verdict.u
+        return verdict._replace(u=u)
 
     def accept(self, verdict: Verdict) -> None:
         """Record the verdict on the iterate."""
@@ -111,10 +117,11 @@ class Sequential(Solver):
         run = Run(problem, start, control)
         for lam in lambdas:
             run.lam, run.epochs = float(lam), 0
-            if run.verdict.u.shape == run.coef.shape:  # the last verdict saw every block
+            if run.verdict.u.shape == run.coef.shape and not run.screened:
                 run.accept(judge(problem, run.lam, run.coef, run.eta, same=run.verdict))
             else:
                 run.accept(run.judge(guesses=[run.verdict.theta]))
+                run.screened = False
             if not run.finished:
                 self._solve(run)
             blocks = np.flatnonzero(run.in_use)
