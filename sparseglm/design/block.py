@@ -122,7 +122,8 @@ class Block:
     def write_dense(self, out: Floats, targets: Indices, rows: Rows) -> None:
         for which, chunk in self.chunks():
             chunk = take_rows(chunk, rows)
-            out.T[targets[which]] = chunk.toarray().T if sparse.issparse(chunk) else chunk.T
+            values = chunk.toarray() if sparse.issparse(chunk) else chunk
+            out.T[_as_slice(targets[which])] = values.T
 
     def entries(self, rows: Rows) -> Iterator[tuple[int, Any, Floats]]:
         """Yield each column's number, its nonzero rows and their values."""
