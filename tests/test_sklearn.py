@@ -108,8 +108,10 @@ def test_logistic_regression(y, l1_ratio, class_weight):
     shared = {"l1_ratio": l1_ratio, "class_weight": class_weight}
     ours = SparseGLMClassifier(0.03, tol=1e-12, **shared).fit(X, y)
     theirs = linear_model.LogisticRegression(
-        C=1 / (0.03 * N), solver="saga", tol=1e-10, max_iter=100_000, random_state=0, **shared
+        solver="saga", tol=1e-10, max_iter=100_000, random_state=0, **shared
     )
+    recent = "alpha" in theirs.get_params()  # scikit-learn 1.10 replaces C by its inverse
+    theirs.set_params(**({"alpha": 0.03 * N} if recent else {"C": 1 / (0.03 * N)}))
     if theirs.get_params().get("penalty") == "l2":  # before scikit-learn 1.8
         theirs.set_params(penalty="elasticnet")
     assert_same_model(ours, theirs.fit(X, y), atol=1e-5)
