@@ -75,7 +75,8 @@ def sparse_glm(
         The formula's columns: a pandas, polars or Dask frame, an Arrow table or a dict of arrays.
         After a matrix X, the response y.
     family : str or statsmodels family, default "gaussian"
-        Also "binomial", "poisson", "gamma", "multinomial", "cox" and "mgaussian" ("multitask").
+        Also "binomial", "poisson", "gamma", "huber", "multinomial", "cox" and "mgaussian"
+        ("multitask").
     penalty : {"lasso", "mcp", "scad", "log_sum", "adaptive"}, default "lasso"
     alpha : float, default 1
         glmnet's mix: 1 has no ridge part, and 0 is ridge regression.
