@@ -30,7 +30,7 @@ class Collector:
         columns, beta, intercepts = columns[:-1], coef[..., :-1], coef[..., -1]
         intercepts = intercepts + self._form.intercepts if self._model.intercept else 0 * intercepts
         beta, intercepts = self._tidy(columns, beta, intercepts)
-        new = {
+        new: dict[str, np.ndarray] = {
             "intercepts": intercepts,
             "df": beta.any(axis=1).sum(axis=1),
             "dev_ratio": 1 - solved.loss / self._null_loss if self._null_loss else 0 * solved.loss,

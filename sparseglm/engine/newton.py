@@ -200,7 +200,7 @@ class ProxNewton:
             else:
                 at = Expansion(*(part[going] for part in vars(new_at).values()))
             tangent = not sub.penalty.shape.convex and lengths[0] < 0.2 and lams[0] > 0
-            slow = worst > 0.3 * previous
+            slow = bool(worst > 0.3 * previous)
             accuracy /= 4 if slow or sub.family.quadratic else 1
             if isinstance(self._model, ResidualForm) and self._model.stalled:
                 self._stalled = True

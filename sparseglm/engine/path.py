@@ -175,7 +175,7 @@ def _adapted(data: Data, model: Model) -> Model:
     form = formulate(data, ridge)
     problem, weight = form.problem, float(data.weights.sum())
     curvature = np.atleast_2d(problem.loss.curvature(problem.offset).diagonal).sum(axis=1).mean()
-    lam = form.spread * curvature * max(form.view.varies.sum(), 1) / problem.X.rows
+    lam = form.spread * curvature * max(int(form.view.varies.sum()), 1) / problem.X.rows
     first = _fit_path(form, replace(ridge, lambdas=np.array([lam])), weight, lambda count: None)
     beta = np.array([part.toarray()[:, 0] for part in first.beta])
     sizes = np.linalg.norm(beta, axis=0) * (first.scales if model.standardize else 1.0)

@@ -187,7 +187,7 @@ class Problem:
                 lambda c: free.X.correlate(curvature.apply(free.X.dot(c))) * loose,
                 pull,
                 lambda c: c / diagonal,
-                max(0.1 / excess, 1e-10),
+                max(float(0.1 / excess), 1e-10),
                 min(3 * pull.size, 1000),
             )
             theta = theta - curvature.apply(free.X.dot(step))

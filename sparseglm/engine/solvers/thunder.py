@@ -76,7 +76,7 @@ class Thunder(Sequential):
                 if scores.min() > reach:  # the near set has nothing to offer, or is out of date
                     scores = run.distances(problem.X.correlate(verdict.theta))
                     scores[sub.blocks] = np.inf
-                    recruiting = scores.min() <= reach  # Lemma 1
+                    recruiting = bool(scores.min() <= reach)  # Lemma 1
                     if settled and scores.min() >= 0:  # theta is feasible for all blocks
                         return
                     if run.budget <= 0:
