@@ -236,7 +236,7 @@ def test_a_family_of_ones_own_comes_back_through_context(reloaded):
     class Mine(links.Logit):
         pass
 
-    for link in (Mine(), links.Probit(stats.laplace), links.CDFLink(stats.logistic)):
+    for link in (Mine(), links.Probit(stats.laplace), links.CDFLink(stats.hypsecant)):
         family = Binomial(link, check_link=False)
         fit = fitted("event ~ doubled(x)", family=family)
         with pytest.raises(SparseGLMError, match="'doubled', 'family'"):
