@@ -140,7 +140,8 @@ class ProxNewton:
         pending: Indices = np.arange(len(lams))
         result = None
         before: Floats | None = None  # the objective where the step starts
-        worst, accuracy, idle, tangent = np.inf, tol / 2, 0, False
+        worst, idle, tangent = np.inf, 0, False
+        accuracy = tol * (0.9 if sub.family.quadratic else 0.5)  # the rest is the model's error
         stale = fresh or (self.form is ResidualForm and not sub.family.quadratic)
 
         for count in range(1, min(self.control.max_iter, _MAX_STEPS) + 1):

@@ -53,10 +53,8 @@ class Sweeper:
         For several lambdas, which need a convex penalty, these arrays are in lanes.
         """
         if isinstance(lam, np.ndarray):
-            scale, terms = (
-                to_lanes(lam[:, None]),
-                np.array([self.curvature, penalty.l1, penalty.l2]),
-            )
+            scale = to_lanes(lam[:, None]) if len(lam) > 1 else lam.copy()
+            terms = np.array([self.curvature, penalty.l1, penalty.l2])
         else:
             scale, terms = np.ones(1), sweep_terms(penalty, self.curvature, coef, lam)
         room = scratch(penalty, coef), zeros_like(coef, 2, len(residual))

@@ -20,14 +20,25 @@ from sparseglm.matrix import Columns
 from sparseglm.penalties import BlockPenalty
 
 _PATIENCE = 400  # epochs
+_TRIM_EPOCHS = 4
+_TRIM_GAIN = 15  # the factor by which trimming is expected to lower the error
 _MOST_ROWS = 50_000  # for residuals in lanes to stay in cache
 
 
 def side_by_side(sub: Subproblem) -> bool:
     """Return whether a sweep for LANES lambdas costs little more than a sweep for one."""
     plain = sub.penalty.shape.convex and sub.family.response in ("numeric", "binary")
-    sparse = sub.X.entries < sub.X.size * sub.X.rows / 4
-    return plain and sparse and sub.X.rows <= _MOST_ROWS
+    thin = sub.X.entries < sub.X.size * sub.X.rows / 4
+    return plain and thin and sub.X.rows <= _MOST_ROWS
+
+
+def _pack(array: Floats) -> np.ndarray:
+    """Return a copy that the kernels can sweep: in lanes, unless there is one lambda."""
+    return to_lanes(array) if len(array) > 1 else array[0].copy()
+
+
+def _unpack(array: np.ndarray, count: int) -> Floats:
+    return from_lanes(array, count) if count > 1 else array[None]
 
 
 def _lazily(sweep: Callable[..., None]) -> Callable[[], None]:
@@ -50,14 +61,24 @@ class ResidualForm(SupportNewton):
     def minimise(
         self, penalty: BlockPenalty, at: Expansion, lams: Floats, accuracy: float, max_rounds: int
     ) -> tuple[Floats, Floats]:
-        if not (1 < len(at.coef) <= LANES and side_by_side(self.sub)):
+        if not (len(at.coef) == len(lams) <= LANES and side_by_side(self.sub)):
             return super().minimise(penalty, at, lams, accuracy, max_rounds)
-        coef, residual = to_lanes(at.coef), to_lanes(at.residual)
-        b, u, theta = at.coef.copy(), at.pull.copy(), from_lanes(residual, len(lams))
+        b, u, theta = at.coef.copy(), at.pull.copy(), at.residual.copy()
+        coef, residual = _pack(b), _pack(theta)
+        trims = self.sub.gauge is None and not penalty.has_ridge and penalty.limits is None
+
+        def look(coef: Floats, residual: np.ndarray) -> Floats:
+            b[:], theta[:] = coef, _unpack(residual, len(lams))
+            u[:] = self.sub.X.correlate(theta)
+            return self._error(penalty, b, u, lams) / accuracy
 
         def excess() -> Floats:
-            b[:], u[:] = from_lanes(coef, len(lams)), self.sub.X.correlate(theta)
-            return self._error(penalty, b, u, lams) / accuracy
+            error = look(_unpack(coef, len(lams)), residual)
+            if not trims or error.max() <= 1:
+                return error
+            if error.max() > 15 * _TRIM_GAIN:  # too far off to be worth trying
+                return error / _TRIM_GAIN
+            return look(*self._trimmed(penalty, lams, b, theta, accuracy))
 
         sweep = _lazily(self._sweeper.prepare(penalty, lams, coef, residual))
         epochs = min(_PATIENCE, 10 * max_rounds)
@@ -67,6 +88,21 @@ class ResidualForm(SupportNewton):
             at = Expansion(b[left], theta[left], u[left])
             b[left], u[left] = super().minimise(penalty, at, lams[left], accuracy, max_rounds)
         return b, u
+
+    def _trimmed(
+        self, penalty: BlockPenalty, lams: Floats, b: Floats, theta: Floats, accuracy: float
+    ) -> tuple[Floats, np.ndarray]:
+        """Return coefficients, and their packed residual, that pull on no block much too hard.
+
+        The gap charges every block for the worst pull, which is far above the rest. So the residual
+        is projected on the dual constraints, a little widened. That projection is the same problem
+        again, from zero and with the residual as its response, and few blocks enter it.
+        """
+        widening = 0.4 * accuracy * self.sub.null_objective / penalty.value(b, lams)
+        step, residual = _pack(0 * b), _pack(theta)
+        wider = lams * (1 + np.minimum(widening, 0.1))
+        self._sweeper.prepare(penalty, wider, step, residual)(_TRIM_EPOCHS)
+        return b + _unpack(step, len(lams)), residual
 
     def _start(self, residual: Floats) -> None:
         self._theta = residual.copy()

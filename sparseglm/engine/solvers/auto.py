@@ -81,7 +81,7 @@ class _Walk:
     def _margin(self) -> float:
         """A block joins when its pull is expected within this share of its level."""
         # Sweeps side by side must all be made again for one block that was missed.
-        return 0.1 if self.newton.form is ResidualForm and self.newton.stride > 1 else 0.06
+        return 0.15 if self.newton.form is ResidualForm and self.newton.stride > 1 else 0.06
 
     def advance(self, lambdas: Floats) -> Iterates:
         """Solve for the first few lambdas."""
@@ -95,6 +95,9 @@ class _Walk:
             self._recruit(lambdas[count - 1] if convex else horizon)
         if self._complete and self._exact:
             count = max(count, 2**23 // max(problem.X.size, 1) ** 2)
+        if self.newton.form is ResidualForm and (lanes := self.newton.stride) > 1:
+            # Idle lanes cost as much as busy ones, and the last lambdas are the dearest.
+            count = (len(lambdas) - 1) % lanes + 1
         room = _BATCH // max(problem.offset.size, problem.X.size // 4)
         if problem.X.remote:
             room = max(room, _SHARING)
