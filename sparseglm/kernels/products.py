@@ -19,13 +19,16 @@ def dense_correlate(
     """Add to `sums`, whose length is a multiple of 8, the products with the columns from `first`.
 
     X[i, j] is values[i * down + j * across]. Rows of X are taken `band` at a time, so that the
-    memory being read is close together in either order.
+    memory being read is close together in either order. Stored columns are read as eight long
+    streams, far apart, since the processor cannot prefetch eight short neighbours.
     """
-    r, out, step = numbers(rows), numbers(sums), np.uint64(across)
+    r, out, count = numbers(rows), numbers(sums), len(sums) // 8
+    onward, s = (8, 1) if across == 1 else (1, count)
+    step = np.uint64(across * s)
     for top in range(0, len(r), band):
-        for j in range(0, len(out), 8):
-            a, b, c, d = out[j], out[j + 1], out[j + 2], out[j + 3]
-            e, f, g, h = out[j + 4], out[j + 5], out[j + 6], out[j + 7]
+        for j in range(0, count * onward, onward):
+            a, b, c, d = out[j], out[j + s], out[j + 2 * s], out[j + 3 * s]
+            e, f, g, h = out[j + 4 * s], out[j + 5 * s], out[j + 6 * s], out[j + 7 * s]
             for i in range(top, min(top + band, len(r))):
                 row, at = r[np.uint64(i)], np.uint64(i * down + (first + j) * across)
                 a, at = a + values[at] * row, at + step
@@ -36,8 +39,8 @@ def dense_correlate(
                 f, at = f + values[at] * row, at + step
                 g, at = g + values[at] * row, at + step
                 h = h + values[at] * row
-            out[j], out[j + 1], out[j + 2], out[j + 3] = a, b, c, d
-            out[j + 4], out[j + 5], out[j + 6], out[j + 7] = e, f, g, h
+            out[j], out[j + s], out[j + 2 * s], out[j + 3 * s] = a, b, c, d
+            out[j + 4 * s], out[j + 5 * s], out[j + 6 * s], out[j + 7 * s] = e, f, g, h
 
 
 @kernel

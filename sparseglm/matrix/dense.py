@@ -20,8 +20,6 @@ def _correlate(r: Floats, X: Floats) -> Floats:
     """Return r @ X, for a contiguous X."""
     if not (1 < len(r) <= 2 * LANES and X.size >= _LARGE):
         return r @ X
-    if len(r) == 2:
-        return np.array([r[0] @ X, r[1] @ X])
     if len(r) > LANES:
         return np.concatenate([_correlate(r[:LANES], X), _correlate(r[LANES:], X)])
     lanes, out = to_lanes(r), zero_lanes(X.shape[1])
