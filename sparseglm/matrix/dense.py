@@ -13,24 +13,29 @@ from sparseglm.matrix.base import Columns, Packed, Standardised, flat
 from sparseglm.threads import in_parts
 
 _BAND = 2**16  # entries of a weighted copy made at a time, so that it stays in cache
+_PANEL = 1800  # columns whose sums stay in cache; no power of two, so that they do not collide
 _LARGE = 2**18  # entries from which `dense_correlate` beats BLAS
 
 
-def _correlate(r: Floats, X: Floats) -> Floats:
+def _correlate(r: Floats, X: Floats, out: Floats | None = None) -> Floats:
     """Return r @ X, for a contiguous X."""
     if not (1 < len(r) <= 2 * LANES and X.size >= _LARGE):
-        return r @ X
+        return np.matmul(r, X, out=out)
+    product = np.empty((len(r), X.shape[1])) if out is None else out
     if len(r) > LANES:
-        return np.concatenate([_correlate(r[:LANES], X), _correlate(r[LANES:], X)])
-    lanes, out = to_lanes(r), zero_lanes(X.shape[1])
-    values, whole = read_only(X.ravel(order="K")), X.shape[1] // 8
+        for some in (slice(LANES), slice(LANES, None)):
+            _correlate(r[some], X, product[some])
+        return product
+    lanes, values, whole = to_lanes(r), read_only(X.ravel(order="K")), X.shape[1] // 8
     layout = (1, len(X), 2048) if X.flags.f_contiguous else (X.shape[1], 1, 24)
 
     def part(start: int, stop: int) -> None:
-        dense_correlate(values, *layout, 8 * start, lanes, out[8 * start : 8 * stop])
+        for first in range(8 * start, 8 * stop, _PANEL):
+            sums = zero_lanes(min(_PANEL, 8 * stop - first))
+            dense_correlate(values, *layout, first, lanes, sums)
+            product[:, first : first + len(sums)] = from_lanes(sums, len(r))
 
     in_parts(part, whole, X.size)
-    product = np.ascontiguousarray(from_lanes(out, len(r)))
     product[:, 8 * whole :] = r @ X[:, 8 * whole :]
     return product
 
@@ -56,8 +61,8 @@ def _gram(X: Floats, h: Floats, shift: Floats | None = None) -> Floats:
 class DenseColumns(Columns):
     """Variables as the rows of a C-ordered array, which may have rows to spare."""
 
-    def __init__(self, buffer: Floats, size: int | None = None) -> None:
-        self._buffer = buffer
+    def __init__(self, buffer: Floats, size: int | None = None, most: int = 0) -> None:
+        self._buffer, self._most = buffer, most  # the variables that there are to join, if known
         self.values = buffer[:size]
         self.size, self.rows = self.values.shape
         self.entries = self.values.size
@@ -69,7 +74,7 @@ class DenseColumns(Columns):
         return _correlate(flat(coef), self.values).reshape(*coef.shape[:-1], self.rows)
 
     def take(self, variables: Indices) -> DenseColumns:
-        return DenseColumns(self.values[variables])
+        return DenseColumns(self.values[variables], most=self._most)
 
     def cross(self, h: Floats, other: DenseColumns) -> Floats:
         if other is not self:
@@ -82,10 +87,11 @@ class DenseColumns(Columns):
     def joined(self, other: DenseColumns) -> DenseColumns:
         size, buffer = self.size + other.size, self._buffer
         if size > len(buffer):
-            buffer = np.empty((2 * size, self.rows))  # pages cost nothing until they are written
+            room = self._most if size <= self._most <= 8 * size else 2 * size
+            buffer = np.empty((room, self.rows))  # pages cost nothing until they are written
             buffer[: self.size] = self.values
         buffer[self.size : size] = other.values
-        return DenseColumns(buffer, size)
+        return DenseColumns(buffer, size, self._most)
 
     def packed(self) -> Packed:
         starts = np.arange(self.size, dtype=np.uint64) * np.uint64(self.rows)
@@ -128,10 +134,10 @@ class Dense(Standardised):
         rows = flat(r)
         out = np.empty((len(rows), self.size))
         out[:, -1] = rows.sum(axis=1)
-        product = _correlate(rows, self._X)
-        product -= out[:, -1:] * self._shift
-        np.multiply(product, self.factor[:-1], out=out[:, :-1])
-        out[:, -1] *= self.factor[-1]
+        _correlate(rows, self._X, out[:, :-1])
+        for row in out:  # a temporary as large as `out` would cost more than the arithmetic
+            row[:-1] -= row[-1] * self._shift
+        out *= self.factor
         return out.reshape(*r.shape[:-1], self.size)
 
     def gram_with(self, v: Floats, y: Floats) -> Floats:
@@ -160,4 +166,4 @@ class Dense(Standardised):
                 out,
             )
         out[ones] = self.factor[-1]
-        return DenseColumns(out)
+        return DenseColumns(out, most=self.size)
