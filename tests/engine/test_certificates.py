@@ -122,3 +122,25 @@ def test_lambdas_that_are_swept_side_by_side_are_each_optimal(family, option):
     assert path.converged.all()
     oracle = Oracle(data, model)
     assert max(oracle.at(path, k)[1] for k in (-3, -2, -1)) < 1e-5
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("nlambda", [2, 27])
+@pytest.mark.parametrize("grouped", [False, True])
+def test_a_trimmed_dual_point_still_bounds_the_error(family, nlambda, grouped):
+    rng = np.random.default_rng(5)
+    data = simulate(family, 900, 2400, rng, density=0.012)
+    data.X[:, :2] = rng.normal(size=(900, 2))  # unpenalised, so they must not separate
+    data = replace(data, X=sparse.csc_array(data.X), weights=rng.uniform(0.5, 2, 900))
+    settings = {"groups": np.arange(2400) // 2} if grouped else {}
+    settings["penalty_factor"] = np.r_[0.0, 0.0, np.repeat(rng.uniform(0.8, 1.2, 1199), 2)]
+    model = model_for(
+        family, nlambda=nlambda, lambda_min_ratio=0.1, tol=1e-4, trace=True, **settings
+    )
+    path, oracle = fit_path(data, model), Oracle(data, model)
+    assert max(step.working_set for step in path.trace) > 400
+    assert path.converged.all()
+    best = exact(data, model, path.lambdas)
+    assert oracle.at(best, -1)[1] < 1e-6
+    error = oracle.at(path, -1)[0] - oracle.at(best, -1)[0]
+    assert 0 < error <= path.certificate[-1] * path.null_deviance / 2 / data.weights.sum()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from oracle import FAMILIES, loss_and_residual, penalty_and_slope, simulate
 from sparseglm.engine.linalg import conjugate_gradients, extrapolation_weights
@@ -47,6 +48,20 @@ def test_every_storage_acts_as_the_standardised_array(storage, centre, scale):
     np.testing.assert_allclose(columns.squares(h), h @ W**2)
     used, coef = view.restore(chosen, b)
     np.testing.assert_allclose(coef @ np.c_[X, np.ones(70)][:, used].T, b @ W.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(70, 4003), (4003, 70), (2100, 1903)])
+@pytest.mark.parametrize("vectors", [2, 8, 9, 13])
+def test_large_products_with_a_few_vectors_equal_numpys(order, shape, vectors):
+    rng = np.random.default_rng(0)
+    X = np.asarray(rng.random(shape), order=order)
+    Z = np.column_stack([(X - X.mean(axis=0)) / X.std(axis=0), np.ones(len(X))])
+    view = standardised(X, np.full(len(X), 1 / len(X)), centre=True, scale=True)
+    r, b = rng.normal(size=(vectors, len(X))), rng.normal(size=(vectors, view.size))
+    with threadpool_limits(2):
+        np.testing.assert_allclose(view.correlate(r), r @ Z, atol=1e-10)
+        np.testing.assert_allclose(view.take(np.arange(view.size)).dot(b), b @ Z.T, atol=1e-10)
 
 
 @pytest.mark.parametrize("levels", [4, 50])

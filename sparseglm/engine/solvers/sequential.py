@@ -73,15 +73,10 @@ class Run:
 
     def judge(self, guesses: Sequence[Floats], alive: Indices | None = None) -> Verdict:
         """Certify the iterate against all blocks, or all that are not proved to be zero."""
-        r = self.problem.loss.residual(self.eta)
-        # A guess that is only the residual, rescaled, is not worth a pass over X.
-        new = [
-            g for g in guesses if np.vdot(g, r) ** 2 < (1 - 1e-14) * np.vdot(g, g) * np.vdot(r, r)
-        ]
         if alive is None or len(alive) > len(self.problem.norms) / 5:
-            return judge(self.problem, self.lam, self.coef, self.eta, new)
+            return judge(self.problem, self.lam, self.coef, self.eta, guesses)
         sub, u, self.screened = self.problem.restrict(alive), np.zeros_like(self.coef), True
-        verdict = judge(sub, self.lam, self.coef[:, sub.variables], self.eta, new)
+        verdict = judge(sub, self.lam, self.coef[:, sub.variables], self.eta, guesses)
         u[:, sub.variables] = verdict.u
         return verdict._replace(u=u)
 
@@ -117,11 +112,10 @@ class Sequential(Solver):
         run = Run(problem, start, control)
         for lam in lambdas:
             run.lam, run.epochs = float(lam), 0
-            if run.verdict.u.shape == run.coef.shape and not run.screened:
-                run.accept(judge(problem, run.lam, run.coef, run.eta, same=run.verdict))
-            else:
-                run.accept(run.judge(guesses=[run.verdict.theta]))
-                run.screened = False
+            last = run.verdict
+            if run.screened or last.u.shape != run.coef.shape:  # blocks come back with a new lambda
+                last, run.screened = last._replace(u=problem.X.correlate(last.theta)), False
+            run.accept(judge(problem, run.lam, run.coef, run.eta, same=last))
             if not run.finished:
                 self._solve(run)
             blocks = np.flatnonzero(run.in_use)
