@@ -316,6 +316,25 @@ def test_several_responses_on_nearly_collinear_spectra_take_few_steps(alpha):
     assert np.linalg.norm(pull, axis=1).max() == pytest.approx(alpha * lam, rel=0.02)
 
 
+def test_several_responses_with_limits_on_nearly_collinear_columns():
+    meats = datasets.load("meats")
+    X, Y = meats.iloc[:, :100].to_numpy(), meats.iloc[:, 100:].to_numpy()
+    limits = {"lower_limits": -20, "upper_limits": 20}
+    fit = sparse_glm(X, Y, family="mgaussian", nlambda=8, max_iter=25, **limits)
+    lam = fit.lambdas[-1]
+    beta = fit.coef(lam).to_numpy()[1:]
+    b = beta * X.std(axis=0)[:, None]
+    pull = (X / X.std(axis=0)).T @ (Y - np.asarray(fit.predict(s=lam))) / len(X)
+    used = b.any(axis=1)
+    excess = pull[used] - lam * b[used] / np.linalg.norm(b[used], axis=1, keepdims=True)
+    held = np.abs(beta[used]) == 20
+    assert fit.converged.all()
+    assert held.any()
+    assert (excess * beta[used])[held].min() > 0
+    assert np.abs(excess[~held]).max() < 0.02 * lam
+    assert np.linalg.norm(pull[~used], axis=1).max() < 1.02 * lam
+
+
 def test_a_class_with_nearly_all_the_weight_is_still_certified():
     from sklearn.datasets import make_blobs
     from sklearn.model_selection import train_test_split

@@ -21,6 +21,7 @@ from sparseglm.matrix import Columns
 from sparseglm.penalties import BlockPenalty
 
 _RUN = 64  # blocks
+_LARGEST_JOINT = 1000  # coefficients
 
 
 class GramForm(SupportNewton):
@@ -116,20 +117,26 @@ class GramForm(SupportNewton):
 
     def _direction(self, face: Face, rhs: Floats, reduction: float) -> Floats | None:
         G = self.gram.block(face.variables)
-        if face.loose is not None and len(rhs) > 1:  # each response has its own loose variables
+        width, size = rhs.shape
+        # With limits each response has its own loose variables, so all must be factored as one.
+        joint = width > 1 and face.loose is not None
+        if joint and rhs.size > _LARGEST_JOINT:
             return face.solve(lambda d: d @ G, G.diagonal(), rhs, reduction)
-        G.flat[:: len(G) + 1] += PIVOT_FLOOR * G.diagonal() + face.stiffness
-        if face.radial is not None and len(rhs) > 1:
+        G.flat[:: size + 1] += PIVOT_FLOOR * G.diagonal() + face.stiffness
+        if joint:
+            G = np.kron(np.eye(width), G)
+        elif width > 1 and face.radial is not None:
             return _woodbury(G, face.radial, face.penalty, rhs)
         if face.radial is not None:
             rows, columns = _pairs(face.penalty)
-            G[rows, columns] -= face.radial[0, rows] * face.radial[0, columns]
+            outer = face.radial.T[rows, :, None] * face.radial.T[columns, None]
+            G.reshape(width, size, width, size)[:, rows, :, columns] -= outer
         if face.loose is not None:
-            held = np.flatnonzero(face.loose[0] == 0)
+            held = np.flatnonzero(face.loose == 0)
             G[held] = G[:, held] = 0.0
             G[held, held], rhs = 1.0, rhs * face.loose
         factor = cholesky(G)
-        return None if factor is None else cholesky_solve(factor, rhs)
+        return None if factor is None else cholesky_solve(factor, rhs.ravel()).reshape(width, size)
 
 
 def _pairs(penalty: BlockPenalty) -> tuple[Indices, Indices]:

@@ -15,6 +15,7 @@ from sparseglm.engine.quadratic.momentum import glide
 from sparseglm.penalties import BlockPenalty
 
 _EPOCHS = 3  # between two Newton steps
+_CHEAP = 1000  # coefficients
 _MAX_ROUNDS = 50  # the Newton loop around this one judges whether more are worth making
 
 
@@ -189,7 +190,8 @@ class SupportNewton(Quadratic):
 
     def _newton(self, penalty: BlockPenalty, lam: float, reduction: float) -> None:
         """Step on the support, and again at once on what is left if zeros cut the step short."""
-        for _ in range(10):
+        # Where blocks are nearly collinear, sweeps let in scores of them that must leave singly.
+        for _ in range(100 if self.b.size <= _CHEAP else 10):
             t = penalty.sizes(self.b)
             blocks = np.flatnonzero((t > 0) | (lam * penalty.l1 == 0))
             if not len(blocks):

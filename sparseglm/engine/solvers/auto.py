@@ -67,6 +67,7 @@ class _Walk:
         self._lambdas, self._coef = np.array([start.lam]), start.coef[None]  # the last solutions
         self._theta = start.theta  # at the last lambda
         self._checked = [(start.lam, start.u)] * 2  # X'theta there, and a little before
+        self._wary = False  # whether an extrapolated start has been slow to converge
 
     @property
     def _complete(self) -> bool:
@@ -138,23 +139,30 @@ class _Walk:
         """Solve on the working set, each lambda from the solutions before it."""
         if self._exact:
             return self.newton.solve(lambdas, self._coef[-1:])
-        sub, known, coef, parts = self.newton.sub, self._lambdas, self._coef, []
-        stride = self.newton.stride
+        known, coef, parts, stride = self._lambdas, self._coef, [], self.newton.stride
         for top in range(0, len(lambdas), stride):
-            lams, guess = lambdas[top : top + stride], coef[-1:]
-            if sub.penalty.shape.convex:
-                guess = _extrapolate(known, coef, lams)
-                moving = (sub.penalty.total(guess * coef[-1]) > 0) | sub.penalty.free
-                guess = sub.penalty.clip(guess * sub.penalty.spread(moving))
-                if (
-                    sub.family.bounded
-                    and not np.isfinite(sub.loss.value(sub.predictor(guess))).all()
-                ):
-                    guess = coef[-1:]
-            parts.append(self.newton.solve(lams, guess))
+            lams = lambdas[top : top + stride]
+            parts.append(self.newton.solve(lams, self._guess(known, coef, lams)))
+            self._wary |= len(lams) == 1 and parts[-1].steps[0] > 3
             known = np.concatenate([known, lams])[-_REMEMBERED:]
             coef = np.concatenate([coef, parts[-1].coef])[-_REMEMBERED:]
         return Iterates.join(parts)
+
+    def _guess(self, known: Floats, coef: Floats, lams: Floats) -> Floats:
+        """Return a start for each lambda, or the last solution as the start for all."""
+        sub, last = self.newton.sub, coef[-1:]
+        if not sub.penalty.shape.convex:
+            return last
+        guess = _extrapolate(known, coef, lams)
+        moving = (sub.penalty.total(guess * last) > 0) | sub.penalty.free
+        guess = sub.penalty.clip(guess * sub.penalty.spread(moving))
+        if sub.family.bounded or self._wary:
+            # Among nearly collinear columns, zeroing one may undo a balance of large terms.
+            both = np.concatenate([guess, last])
+            values = sub.objective(both, sub.predictor(both), lams[-1])
+            if not (np.isfinite(values).all() and values[-2] <= values[-1]):
+                return last
+        return guess
 
     def _check(self, solved: Iterates) -> tuple[Check, Floats]:
         """Return the outside's first verdict on a stretch, and a bound on every block's pull."""
