@@ -124,7 +124,7 @@ class GramForm(SupportNewton):
             return face.solve(lambda d: d @ G, G.diagonal(), rhs, reduction)
         G.flat[:: size + 1] += PIVOT_FLOOR * G.diagonal() + face.stiffness
         if joint:
-            G = np.kron(np.eye(width), G)
+            G = np.asarray(np.kron(np.eye(width), G), float)
         elif width > 1 and face.radial is not None:
             return _woodbury(G, face.radial, face.penalty, rhs)
         if face.radial is not None:
