@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sparseglm.errors import Notices, SparseGLMError, check_choice
-from sparseglm.fit.cv import CHOICES, CVFit, choice_name
+from sparseglm.fit.base import CHOICES, choice_name
+from sparseglm.fit.cv import CVFit
 from sparseglm.fit.path import PathFit
 from sparseglm.report.blocks import check_max_rows
 from sparseglm.report.comparison import Comparison, Entry, side_by_side

@@ -11,31 +11,14 @@ from numpy.typing import ArrayLike
 
 from sparseglm.errors import Notices, SparseGLMError
 from sparseglm.fit import held_out
-from sparseglm.selection.curves import Validation
-from sparseglm.selection.record import Record
+from sparseglm.fit.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class ModelPlots:
+class ModelPlots(Uncertainty):
     """Verbs that take one `s`: a lambda, or on a `CVFit` also "min" or "1se", its default."""
-
-    _record: Record
-
-    def _at(self, s: Any, blend: float | None) -> tuple[Any, float | None]:
-        """Return the lambda and the blend that a user's arguments stand for."""
-        return s, blend
-
-    def _folds(self) -> Validation | None:
-        return None
-
-    def _inferred(self, inference: Any, s: Any, verb: str, terms: Any = None) -> Any:
-        """Run the method of `infer` that `inference` names, or pass its frame on."""
-        if not isinstance(inference, str):
-            return inference
-        lam = self._record.one_solution(verb, s, None, Notices()).lambdas[0]
-        return self.infer(float(lam), inference, terms)  # type: ignore[attr-defined]
 
     def plot_coefficients(
         self,
@@ -194,3 +177,15 @@ class ModelPlots:
                 notices,
             )
         return plot_calibration(record, rows, ax, responses, bins)
+
+    def plot_convergence(
+        self, s: float | str | None = None, *, ax: Sequence[Axes] | None = None
+    ) -> Any:
+        """Draw the certificate and the set sizes of a fit with ``trace=True``, on two Axes.
+
+        With `s`, only the iterations at the nearest lambda are drawn; without it all of them, on a
+        `CVFit` too.
+        """
+        from sparseglm.report.plots import plot_convergence
+
+        return plot_convergence(self._record, ax, None if s is None else self._at(s, None)[0])

@@ -8,16 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparseglm.errors import SparseGLMError
+from sparseglm.fit.base import Fit
 
 if TYPE_CHECKING:
     from sparseglm.fit import CVFit, PathFit
-    from sparseglm.selection.record import Record
 
 
-class Savable:
-    """The verb that `PathFit` and `CVFit` share."""
-
-    _record: Record
+class Savable(Fit):
+    """The verb that writes a file."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, which `sparseglm.load` opens in this and every later release.
@@ -48,7 +46,7 @@ class Savable:
         from sparseglm import __version__
         from sparseglm.storage import write_fit
 
-        write_fit(_checked(path), self._record, getattr(self, "_validation", None), __version__)
+        write_fit(as_path(path), self._record, self._folds(), __version__)
 
 
 def load(
@@ -97,11 +95,12 @@ def load(
         raise SparseGLMError(
             f"context must map names to objects, as in {{'f': f}}; got {type(context).__name__}."
         )
-    record, validation = read_fit(_checked(path), context or {})
+    record, validation = read_fit(as_path(path), context or {})
     return PathFit(record) if validation is None else CVFit(record, validation)
 
 
-def _checked(path: Any) -> Path:
+def as_path(path: Any) -> Path:
+    """Return the file that a user named."""
     if not isinstance(path, str | os.PathLike):
         raise SparseGLMError(f"path must be a file's name or a Path, not {type(path).__name__}.")
     return Path(os.fsdecode(path)).expanduser()

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from sparseglm.errors import Notices
+from sparseglm.fit.base import Fit
 from sparseglm.fit.stability import Stability
 from sparseglm.inference.intervals import infer
 from sparseglm.inference.mfdr import mfdr_table
 from sparseglm.inference.refit import refit
 from sparseglm.inference.stability import stability
 from sparseglm.options import check_count, check_jobs
-from sparseglm.selection.record import Record
 
 
-class PathUncertainty:
-    """The verbs of `PathFit`."""
-
-    _record: Record
+class Uncertainty(Fit):
+    """False selections, stability, intervals and refits."""
 
     def mfdr(self) -> pd.DataFrame:
         """Estimate, for each lambda, how many of the selected columns are noise.
@@ -46,7 +44,7 @@ class PathUncertainty:
 
     def stability(
         self,
-        s: float | None = None,
+        s: float | str | None = None,
         *,
         threshold: float = 0.75,
         max_false: float | None = None,
@@ -63,7 +61,8 @@ class PathUncertainty:
         Parameters
         ----------
         s : float, optional
-            The smallest lambda that counts. By default `max_false` decides.
+            The smallest lambda that counts. By default `max_false` decides, on a `CVFit` too: its
+            "1se" and "min" often select too many columns for a useful bound.
         threshold : float, default 0.75
             The frequency from which a column is stable: above 0.5, and at most 1.
         max_false : float, optional
@@ -92,13 +91,14 @@ class PathUncertainty:
         ['name', 'frequency', 'selected']
         """
         counts = check_count("pairs", pairs, 1), check_count("seed", seed, 0), check_jobs(n_jobs)
+        s = None if s is None else self._at(s, 1.0)[0]
         with Notices() as notices:
             found = stability(self._record, s, threshold, max_false, *counts, progress, notices)
         return Stability(*found)
 
     def infer(
         self,
-        s: float | None = None,
+        s: float | str | None = None,
         method: str = "debiased",
         terms: str | Iterable[Any] | None = None,
         level: float = 0.95,
@@ -112,7 +112,8 @@ class PathUncertainty:
         Parameters
         ----------
         s : float
-            One lambda, such as ``fit.select("bic")``.
+            One lambda, such as ``fit.select("bic")``. On a `CVFit` also "min", or "1se", its
+            default.
         method : {"debiased", "split"}, default "debiased"
             The debiased lasso, for Gaussian, binomial and Poisson models, estimates coefficients
             of the model with all columns. It assumes that few columns matter, and that few
@@ -144,11 +145,11 @@ class PathUncertainty:
         >>> (table["p_adjusted"] < 0.05).tolist()
         [True, False]
         """
-        counts = check_count("seed", seed, 0), check_jobs(n_jobs)
+        s, counts = self._at(s, 1.0)[0], (check_count("seed", seed, 0), check_jobs(n_jobs))
         with Notices() as notices:
             return infer(self._record, s, method, terms, level, *counts, progress, notices)
 
-    def refit(self, s: float | None = None) -> Any:
+    def refit(self, s: float | str | None = None) -> Any:
         """Fit the columns selected at `s` without a penalty, in statsmodels.
 
         The result ignores the selection, so its p-values are too small and its intervals too
@@ -169,66 +170,11 @@ class PathUncertainty:
         ['Intercept', 'Seniority', 'Records[T.yes]', 'Job[T.partime]']
         """
         with Notices() as notices:
-            return refit(self._record, s, notices)
+            return refit(self._record, self._at(s, 1.0)[0], notices)
 
-
-class CVUncertainty:
-    """The same verbs at the lambda that cross-validation chose."""
-
-    if TYPE_CHECKING:
-
-        @property
-        def fit(self) -> PathUncertainty: ...
-
-        def _at(self, s: Any, blend: float | None) -> tuple[Any, float | None]: ...
-
-    def mfdr(self) -> pd.DataFrame:
-        """Estimate the false selections along the path; see `PathFit.mfdr`."""
-        return self.fit.mfdr()
-
-    def stability(
-        self,
-        s: float | str | None = None,
-        *,
-        threshold: float = 0.75,
-        max_false: float | None = None,
-        pairs: int = 50,
-        seed: int = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> Stability:
-        """Count selections on half-samples; see `PathFit.stability`.
-
-        `s` may be "1se" or "min". Without it `max_false` decides, as for a path: a lambda that
-        predicts well often selects too many columns for a useful bound.
-        """
-        return self.fit.stability(
-            None if s is None else self._at(s, 1.0)[0],
-            threshold=threshold,
-            max_false=max_false,
-            pairs=pairs,
-            seed=seed,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
-
-    def infer(
-        self,
-        s: float | str | None = "1se",
-        method: str = "debiased",
-        terms: str | Iterable[Any] | None = None,
-        level: float = 0.95,
-        *,
-        seed: int = 0,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> pd.DataFrame:
-        """Return p-values and intervals that allow for the selection; see `PathFit.infer`."""
-        lam = self._at(s, 1.0)[0]
-        return self.fit.infer(
-            lam, method, terms, level, seed=seed, n_jobs=n_jobs, progress=progress
-        )
-
-    def refit(self, s: float | str | None = "1se") -> Any:
-        """Fit the selected columns without a penalty, in statsmodels; see `PathFit.refit`."""
-        return self.fit.refit(self._at(s, 1.0)[0])
+    def _inferred(self, inference: Any, s: Any, verb: str, terms: Any = None) -> Any:
+        """Run the method of `infer` that `inference` names, or pass its frame on."""
+        if not isinstance(inference, str):
+            return inference
+        lam = self._record.one_solution(verb, s, None, Notices()).lambdas[0]
+        return self.infer(float(lam), inference, terms)

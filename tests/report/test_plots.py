@@ -126,7 +126,7 @@ def test_letters_outside_the_default_font_draw_without_a_warning():
 
 
 def test_convergence_draws_the_trace(cv):
-    upper, lower = cv.plot_convergence(new_axes(2))
+    upper, lower = cv.plot_convergence(ax=new_axes(2))
     assert upper.get_ylabel() == "Duality gap"
     assert_allclose(lower.lines[0].get_ydata(), cv.fit.trace["working_set"])
     with pytest.raises(SparseGLMError, match="trace=True"):
