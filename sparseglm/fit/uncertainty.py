@@ -118,7 +118,8 @@ class Uncertainty(Fit):
             The debiased lasso, for Gaussian, binomial and Poisson models, estimates coefficients
             of the model with all columns. It assumes that few columns matter, and that few
             explain each other. "split" selects on one half of the rows, and estimates the
-            coefficients of that smaller model on the other; it suits any single response.
+            coefficients of that smaller model on the other; it also suits gamma, Cox and
+            statsmodels' families.
         terms : str or list, optional
             The terms or columns to report. By default all columns, at one nodewise regression
             each, or for "split" those that the first half selects (any other gets NaN).

@@ -16,8 +16,9 @@ from sparseglm.inference import columns as roles
 from sparseglm.inference import wald
 from sparseglm.inference.debiased import debias
 from sparseglm.inference.noted import noted
+from sparseglm.inference.refit import check_expressible
 from sparseglm.inference.split import split
-from sparseglm.selection.record import Record
+from sparseglm.selection.record import Record, training_data
 
 NOTES = {
     "debiased": (
@@ -122,6 +123,9 @@ def _check_method(record: Record, method: str, seed: int) -> None:
             "infer has nothing to test: the response is constant, or the offset fits it exactly."
         )
     if method == "debiased" and family.name not in wald.FAMILIES:
+        # Do not advise a method that would refuse too.
+        data = training_data(record.training("infer"))
+        check_expressible(data, record.model, "infer", "Use stability().")
         raise SparseGLMError(
             f"method='debiased' does not apply to family {family.name!r}, only to "
             f"{', '.join(wald.FAMILIES)}. Use method='split', or stability()."

@@ -83,7 +83,13 @@ def require_rows(columns: int, rows: int, verb: str) -> None:
 
 def check_expressible(data: Data, model: Model, verb: str, instead: str) -> None:
     """Raise an error for a model that statsmodels would get wrong."""
-    kind, lacking = model.family.response, None
+    family = model.family
+    kind, lacking = family.response, None
+    if kind not in ("survival", "classes") and _glm_family(model) is None:
+        raise SparseGLMError(
+            f"{verb} does not apply to family {family.name!r}, whose loss is that of no "
+            f"statsmodels model. {instead}"
+        )
     if kind in ("survival", "classes") and (data.weights != 1).any():
         lacking = "weights"
     elif kind == "classes" and data.offset is not None:
@@ -93,7 +99,7 @@ def check_expressible(data: Data, model: Model, verb: str, instead: str) -> None
         lacking = "negative times" if (times[np.isfinite(times)] < 0).any() else None
     if lacking:
         raise SparseGLMError(
-            f"{verb} does not apply to a {model.family.name} model with {lacking}, which "
+            f"{verb} does not apply to a {family.name} model with {lacking}, which "
             f"statsmodels does not take. {instead}"
         )
 
@@ -158,15 +164,19 @@ def _optimum(block: Floats, data: Data, model: Model) -> Floats | None:
 
 
 def _glm_family(model: Model) -> Any:
+    """Return statsmodels' family with the same loss, or `None`."""
     from statsmodels.genmod import families
 
     if isinstance(model.family, StatsmodelsFamily):
         return model.family.glm
     if model.family.quadratic:
         return families.Gaussian()
-    if model.family.name == "gamma":
-        return families.Gamma(families.links.Log())
-    return families.Binomial() if model.family.name == "binomial" else families.Poisson()
+    twins = {
+        "binomial": families.Binomial(),
+        "poisson": families.Poisson(),
+        "gamma": families.Gamma(families.links.Log()),
+    }
+    return twins.get(model.family.name)
 
 
 def _cox(frame: pd.DataFrame, data: Data, ties: str, name: Any, offset: Floats | None) -> Any:

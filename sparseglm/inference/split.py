@@ -25,7 +25,8 @@ def split(
     """Return the columns that one half selects, and their estimates from the other."""
     design, model = record.training("infer"), record.model
     data = training_data(design)
-    refit.check_expressible(data, model, VERB, "Use stability().")
+    if model.family.name not in wald.FAMILIES:
+        refit.check_expressible(data, model, VERB, "Use stability().")
     first, second = halves(design, model, seed, VERB)
     # The noise in a score is sqrt(2) times as large on half of the rows, and lambda keeps pace.
     path = fit_half(data, first, on_grid(model, np.array([lam * np.sqrt(2)])))

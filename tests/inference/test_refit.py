@@ -81,6 +81,14 @@ def test_refusals(frame, wide):
         fit.refit()
 
 
+@pytest.mark.parametrize(
+    "verb", [lambda f: f.refit(), lambda f: f.infer(), lambda f: f.infer(method="split")]
+)
+def test_a_loss_that_statsmodels_lacks_is_not_swapped_for_another(frame, verb):
+    with pytest.raises(SparseGLMError, match=r"'huber'.*(relax=True|Use stability)"):
+        verb(sparse_glm("size ~ a + b", frame, family="huber", lambdas=0.1))
+
+
 def test_the_result_does_not_share_the_fits_rows(frame):
     fit = sparse_glm("count ~ a + b", frame, family="poisson", lambdas=0.1)
     result, design = fit.refit(), fit._record.design
