@@ -182,9 +182,10 @@ def penalty_name(record: Record) -> str:
 def _response(record: Record, outcomes: tuple[int, ...]) -> str:
     response = record.schema.response
     if response.kind == "binary":
-        other, event = response.labels
-        rows = f" ({count(outcomes[0], 'row')})" if outcomes else ""
-        return f"{response.name}; the event is {event!r}{rows}, against {other!r}"
+        if not outcomes:
+            return f"{response.name}; the share of successes in each row"
+        (other, event), rows = response.labels, count(outcomes[0], "row")
+        return f"{response.name}; the event is {event!r} ({rows}), against {other!r}"
     if response.kind == "classes":
         classes = zip(response.labels, outcomes, strict=True)
         return f"{response.name}; classes {listed(f'{c!r} ({size:,})' for c, size in classes)}"

@@ -173,3 +173,9 @@ def test_numbers_keep_four_digits(value, text):
 
 def test_a_ratio_near_one_keeps_its_effect():
     assert [ratio(value) for value in (2.5, 1.0000104, 0.99863)] == ["2.500", "1.000010", "0.99863"]
+
+
+def test_proportions_have_no_event_to_name():
+    data = {"won": [1, 4, 2, 6], "lost": [5, 2, 3, 1], "x": [0.0, 2, 1, 3]}
+    summary = sparse_glm("cbind(won, lost) ~ x", data, family="binomial", lambdas=0.01).summary()
+    assert "the share of successes in each row" in flat(summary)
