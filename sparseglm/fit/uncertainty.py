@@ -26,7 +26,7 @@ class Uncertainty(Fit):
         Noise means independent of the response: a column that is merely correlated with a true
         predictor is not false in this marginal sense (Breheny 2019). It applies to Gaussian,
         binomial, Poisson and Cox models without groups or the adaptive penalty, and assumes
-        independent rows and the family's variance.
+        independent rows.
 
         Returns
         -------
@@ -118,8 +118,8 @@ class Uncertainty(Fit):
             The debiased lasso, for Gaussian, binomial and Poisson models, estimates coefficients
             of the model with all columns. It assumes that few columns matter, and that few
             explain each other. "split" selects on one half of the rows, and estimates the
-            coefficients of that smaller model on the other; it also suits gamma, Cox and
-            statsmodels' families.
+            coefficients of that smaller model, with its runners-up, on the other; it also suits
+            gamma, Cox and statsmodels' families.
         terms : str or list, optional
             The terms or columns to report. By default all columns, at one nodewise regression
             each, or for "split" those that the first half selects (any other gets NaN).

@@ -23,6 +23,7 @@ from sparseglm.families.gaussian import Gaussian
 from sparseglm.inference import columns as roles
 from sparseglm.inference.strong import strong_columns
 from sparseglm.inference.wald import Estimates, estimates
+from sparseglm.inference.weights import effective_rows
 from sparseglm.progress import Progress
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.record import Record, training_data
@@ -56,7 +57,7 @@ def debias(
     from joblib import Parallel, delayed
 
     data, model = training_data(record.training("infer")), record.model
-    usable, rows = roles.usable(record), _effective_rows(data, model)
+    usable, rows = roles.usable(record), effective_rows(data, model.family)
     every = np.flatnonzero(usable)
     with one_blas_thread():
         if ROWS_PER_COLUMN * len(every) <= rows and len(data.y) * len(every) <= LARGEST_BLOCK:
@@ -98,16 +99,6 @@ def debias_columns(
                 row[:] = found.estimate[-1], found.std_error[-1], found.df[-1], found.converged
             progress.advance(len(_STRETCH))
     return out
-
-
-def _effective_rows(data: Data, model: Model) -> float:
-    """Count the rows, or the events if they are fewer: they carry the information."""
-    if model.family.quadratic:
-        return len(data.y)
-    events = float(data.weights @ data.y[:, 0])
-    if model.family.response == "binary":
-        events = min(events, data.weights.sum() - events)
-    return min(len(data.y), events)
 
 
 def _neighbours(X: RawMatrix, information: Floats, j: int, plan: Plan) -> Indices:

@@ -10,14 +10,16 @@ import pandas as pd
 import scipy
 
 from sparseglm.arrays import Floats, Indices
-from sparseglm.design import Design
+from sparseglm.engine import Data
 from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError, check_choice
+from sparseglm.families import Family
 from sparseglm.inference import columns as roles
 from sparseglm.inference import wald
 from sparseglm.inference.debiased import debias
 from sparseglm.inference.noted import noted
 from sparseglm.inference.refit import check_expressible
 from sparseglm.inference.split import split
+from sparseglm.inference.weights import are_relative
 from sparseglm.selection.record import Record, training_data
 
 NOTES = {
@@ -29,9 +31,10 @@ NOTES = {
     ),
     "split": (
         "Sample splitting (seed {seed}): one half of the rows chose the columns, and each estimate "
-        "is of a coefficient in the model with just those {tests:,}, fitted on the other half; "
-        "p_adjusted is Holm's over them. It assumes independent rows and a correct "
-        "model{weights}, so a column that the first half missed can bias the rest."
+        "is of a coefficient in the model with those {tests:,} and their runners-up ({more:,}), "
+        "fitted on the other half; p_adjusted is Holm's over the {tests:,}. It assumes independent "
+        "rows and a correct model{weights}, so an effect that the first half missed can bias the "
+        "rest."
     ),
 }
 
@@ -56,14 +59,14 @@ def infer(
     solution = record.one_solution("infer", s, None, notices)
     lam, wanted = float(solution.lambdas[0]), _wanted(record, terms)
     if method == "debiased":
-        tested = np.flatnonzero(roles.usable(record))
+        tested, more = np.flatnonzero(roles.usable(record)), 0
         wanted = tested if wanted is None else wanted
         found = debias(record, solution, wanted, n_jobs, progress)
         unknown = wanted[np.isnan(found.estimate)]
         p_value = _p_values(found)
         p_adjusted = holm(p_value, len(tested))
     else:
-        tested, found = split(record, lam, seed, notices)
+        tested, more, found = split(record, lam, seed, notices)
         unknown, wanted = tested[np.isnan(found.estimate)], tested if wanted is None else wanted
         positions = pd.Index(tested).get_indexer(wanted)
         p_adjusted = np.append(holm(_p_values(found), len(tested)), np.nan)[positions]
@@ -87,8 +90,8 @@ def infer(
         "conf_low": found.estimate - margin,
         "conf_high": found.estimate + margin,
     }
-    weights = _meaning_of_weights(design, record.model.family.name, notices)
-    note = NOTES[method].format(tests=len(tested), seed=seed, weights=weights)
+    weights = _meaning_of_weights(training_data(design), record.model.family)
+    note = NOTES[method].format(tests=len(tested), more=more, seed=seed, weights=weights)
     return noted(table, **{"method": method, "level": float(level), "lambda": lam, "note": note})
 
 
@@ -154,17 +157,12 @@ def _wanted(record: Record, terms: Any) -> Indices | None:
     return np.asarray(columns)
 
 
-def _meaning_of_weights(design: Design, family: str, notices: Notices) -> str:
-    """Return a phrase for the note, and warn of weights that cannot be what they are taken for."""
-    if (design.weights == 1).all():
+def _meaning_of_weights(data: Data, family: Family) -> str:
+    """Return a phrase for the note."""
+    if (data.weights == 1).all():
         return ""
-    if family not in ("binomial", "poisson"):
-        return " (a row's variance is inversely proportional to its weight)"
-    events = design.weights * design.y[:, 0]
-    if not np.allclose(events, events.round(), rtol=1e-6, atol=0.01):
-        notices.add(
-            f"The standard errors take {family} weights as numbers of observations, but weight "
-            "times response is not a whole number. With sampling or class weights they are "
-            "wrong; stability() does not depend on the weights' scale."
-        )
-    return " (a weight counts observations)"
+    if are_relative(data, family):
+        return " (the weights are not counts, so the errors are sandwich estimates)"
+    if family.name in ("binomial", "poisson"):
+        return " (a weight counts observations)"
+    return " (a row's variance is inversely proportional to its weight)"

@@ -12,18 +12,21 @@ import scipy
 
 from sparseglm.arrays import Floats, Indices
 from sparseglm.errors import SparseGLMError
+from sparseglm.families import RowFamily
 from sparseglm.inference.columns import NO_SELECTION, candidates, selects, weighted_squares
 from sparseglm.inference.noted import noted
+from sparseglm.inference.wald import can_overdisperse
+from sparseglm.inference.weights import are_relative
 from sparseglm.selection.coefficients import Coefficients, neighbours
 from sparseglm.selection.measures import BLOCK
-from sparseglm.selection.record import Record
+from sparseglm.selection.record import Record, training_data
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 NOTE = (
     "expected_false estimates how many selected columns are independent of the response, and mfdr "
     "is their share; a column that is merely correlated with a true predictor does not count as "
-    "false. It assumes independent rows and the family's variance, and it is conservative when "
-    "the noise columns are correlated."
+    "false. It assumes independent rows, and it is conservative when the noise columns are "
+    "correlated. Except in a Gaussian model, whole-number weights count observations."
 )
 
 
@@ -109,5 +112,26 @@ def _score_variance(record: Record, points: Indices) -> Floats:
         return np.outer(dispersion / total, np.maximum(squares, np.finfo(float).tiny))
     loss = model.family.bind(np.ascontiguousarray(design.y.T), v)
     etas = Coefficients.of(path).take(points).linear_predictor(design.X, design.offset)
-    working = np.stack([loss.curvature(eta).diagonal for eta in etas])
-    return weighted_squares(design.X, working, v if centred else None) / total
+    if are_relative(training_data(design), model.family):
+        working = np.concatenate([loss.residual(eta) ** 2 for eta in etas])
+    else:
+        working = np.stack([loss.curvature(eta).diagonal for eta in etas])
+        working *= _overdispersion(record) / total
+    return weighted_squares(design.X, working, v if centred else None)
+
+
+def _overdispersion(record: Record) -> float:
+    """Return Pearson's dispersion of counts, if it is beyond what their family allows; else 1.
+
+    It is that of the path's last model with ten rows to a column, which is too small to fit noise.
+    """
+    design, family, path = record.training("mfdr"), record.model.family, record.path
+    y = design.y[:, 0]
+    if not (isinstance(family, RowFamily) and can_overdisperse(y, family)):
+        return 1.0
+    point = np.flatnonzero(np.r_[True, 10 * path.df[1:] <= len(y)])[-1:]
+    eta = Coefficients.of(path).take(point).linear_predictor(design.X, design.offset)[0, 0]
+    curvature = np.maximum(family.curvature(y, eta), np.finfo(float).eps)
+    pearson = float(design.weights @ (family.residual(y, eta) ** 2 / curvature))
+    spare = len(y) - int(path.df[point][0]) - record.model.intercept
+    return pearson / spare if spare > 0 and pearson > scipy.special.chdtri(spare, 1e-3) else 1.0

@@ -18,6 +18,7 @@ from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.families import Cox
 from sparseglm.families.statsmodels_glm import StatsmodelsFamily
 from sparseglm.inference import columns as roles
+from sparseglm.inference.weights import are_relative
 from sparseglm.selection.coefficients import INTERCEPT, Coefficients
 from sparseglm.selection.record import Record, training_data
 
@@ -52,6 +53,11 @@ def refit(record: Record, s: Any, notices: Notices) -> Any:
         )
     if model.lower is not None or model.upper is not None:
         notices.add("The limits shaped the selection, but the refit is not held to them.")
+    if are_relative(data, model.family):
+        notices.add(
+            "statsmodels takes the weights as numbers of observations, which these cannot be, so "
+            "the refit's standard errors are wrong. Those of infer() allow for such weights."
+        )
     frame = pd.DataFrame(
         block[:, order], design.index, [record.schema.names[j] for j in columns[order]]
     )
@@ -140,6 +146,11 @@ def unpenalised(
             known |= isinstance(glm, sm.families.NegativeBinomial)
             unfitted = sm.GLM(y, frame, glm, offset=offset, var_weights=weights)
             result = unfitted.fit(start_params=start, use_t=not known)
+    if not np.isfinite(np.asarray(result.params)).all():
+        raise SparseGLMError(
+            "statsmodels found no finite fit of the selected columns without a penalty. Pass a "
+            "larger s, or use stability()."
+        )
     for each in caught:
         if not issubclass(each.category, DeprecationWarning | FutureWarning):
             notices.add(f"statsmodels warns: {each.message}", ConvergenceWarning)
@@ -150,7 +161,7 @@ def _optimum(block: Floats, data: Data, model: Model) -> Floats | None:
     """Return our own solution as statsmodels' start: its steps can diverge, or miss separation."""
     if not block.shape[1]:
         return None
-    plain = Model(model.family, intercept=model.intercept, lambdas=np.zeros(1), tol=1e-10)
+    plain = Model(model.family, intercept=model.intercept, lambdas=np.zeros(1))
     path = fit_path(replace(data, X=np.asfortranarray(block)), plain)
     if path.separated:
         raise SparseGLMError(

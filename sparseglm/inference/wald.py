@@ -16,6 +16,7 @@ from sparseglm.arrays import Floats, Indices
 from sparseglm.engine import Data, Model
 from sparseglm.families import RowFamily
 from sparseglm.inference.columns import dense, identified, independent
+from sparseglm.inference.weights import are_relative, as_counts
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 #: The squared length of the last step, in standard errors.
@@ -62,7 +63,8 @@ def estimates(data: Data, model: Model, columns: Indices) -> Estimates:
 
 def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
     """Fit a block of independent columns to the response, weights and offset of `data`."""
-    family, y, w, lead = model.family, data.y[:, 0], data.weights, int(model.intercept)
+    family, y, lead = model.family, data.y[:, 0], int(model.intercept)
+    w = as_counts(data, family)
     assert isinstance(family, RowFamily)
     offset = np.zeros(len(y)) if data.offset is None else data.offset[:, 0]
     if model.intercept:
@@ -79,14 +81,23 @@ def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
     residual = family.residual(y, eta) * np.sqrt(w / curvature)
     pearson = residual @ residual / spare if spare else np.nan
     dispersion, df = 1.0, np.inf
-    # Counts often vary more than their family says. A single trial cannot.
-    counts = family.response != "binary" or (y % 1).any()
-    if family.quadratic or (counts and pearson > 1):
+    if family.quadratic or (can_overdisperse(y, family) and pearson > 1):
         dispersion, df = float(pearson), spare
     back = np.linalg.inv(triangle)[lead:]
     spread = back @ root
     covariance = dispersion * spread @ spread.T
+    if are_relative(data, family):
+        # The sandwich, with each squared residual over one minus its leverage.
+        whitened = basis @ root * np.sqrt(w * curvature)[:, None]
+        shares = np.maximum(1 - (whitened**2).sum(axis=1), 1e-8)
+        influence = whitened * (residual / np.sqrt(shares))[:, None] @ spread.T
+        covariance, df = influence.T @ influence, spare
     return SmallFit(back @ coef, covariance, w * curvature, residual, dispersion, df, converged)
+
+
+def can_overdisperse(y: Floats, family: RowFamily) -> bool:
+    """Tell whether a response can vary more than its family says: a single trial cannot."""
+    return family.response != "binary" or bool((y % 1).any())
 
 
 def _firth(

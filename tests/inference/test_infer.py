@@ -54,13 +54,27 @@ def test_overdispersed_counts_get_wider_intervals(frame):
     assert_allclose(table[NUMBERS[:2]], wald(quasi.fit(scale="X2"))[1:, :2], rtol=1e-3)
 
 
-def test_binomial_weights_count_rows_and_others_are_flagged(frame):
+def test_binomial_weights_count_rows(frame):
     options, formula = {"family": "binomial", "lambdas": 0.05}, "event ~ a + b + c"
     weighted = sparse_glm(formula, frame, weights="w", **options).infer()
     repeated = sparse_glm(formula, frame.loc[frame.index.repeat(frame["w"])], **options).infer()
     assert_allclose(weighted[NUMBERS[:2]], repeated[NUMBERS[:2]], rtol=1e-5)
-    with pytest.warns(DataWarning, match="sampling or class weights"):
-        sparse_glm(formula, frame, weights=frame["w"] / 7, **options).infer()
+
+
+@pytest.mark.parametrize(
+    ("response", "family"), [("event", sm.families.Binomial()), ("count", sm.families.Poisson())]
+)
+def test_weights_that_are_not_counts_get_sandwich_errors_at_any_scale(frame, response, family):
+    formula, options = f"{response} ~ a + b + c", {"family": type(family).__name__.lower()}
+    weights = frame["w"] * (1 + frame["event"]) / 7
+    fits = [sparse_glm(formula, frame, weights=weights * k, **options) for k in (1e-6, 1e3)]
+    small, large = (fit.infer(0.05) for fit in fits)
+    assert_allclose(small[NUMBERS], large[NUMBERS], rtol=1e-5)
+    expected = smf.glm(formula, frame, family=family, var_weights=weights).fit(cov_type="HC0")
+    assert_allclose(small["std_error"], expected.bse[1:], rtol=0.04)
+    assert "sandwich" in small.attrs["note"]
+    with pytest.warns(DataWarning, match="standard errors are wrong"):
+        fits[0].refit(0.05)
 
 
 @pytest.mark.parametrize("intercept", [True, False])
@@ -109,14 +123,29 @@ def test_split_selects_on_one_half_and_fits_the_other(frame):
     first = deal(np.zeros(len(frame)), 2, 3) == 0
     options, formula = {"penalty_factor": {"d": 0}}, "y ~ a + b + c + d"
     chosen = sparse_glm(formula, frame[first], lambdas=0.2 * 2**0.5, **options).coef_table()["name"]
-    expected = smf.ols("y ~ " + " + ".join(chosen[1:]), frame[~first]).fit()
+    wider = sparse_glm(formula, frame[first], lambdas=0.2 * 2**0.5 * 0.8**5, **options).coef_table()
+    expected = smf.ols("y ~ " + " + ".join(wider["name"][1:]), frame[~first]).fit()
     fit = sparse_glm(formula, frame, **options)
     table = fit.infer(0.2, "split", seed=3)
-    assert table["name"].tolist() == ["a", "b", "d"]
-    assert_allclose(table[NUMBERS], wald(expected)[1:], rtol=1e-7)
+    assert table["name"].tolist() == chosen[1:].tolist() == ["a", "b", "d"]
+    rows = expected.params.index.get_indexer(table["name"])
+    assert_allclose(table[NUMBERS], wald(expected)[rows], rtol=1e-7)
     some = fit.infer(0.2, "split", ["c", "b"], seed=3)
     assert some.iloc[0, 1:].isna().all()
     assert some.iloc[1].tolist() == table.iloc[1].tolist()
+
+
+def test_split_adjusts_for_an_effect_that_the_selection_just_missed():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4000, 3))
+    X[:, 1] = 0.6 * X[:, 0] + 0.8 * X[:, 1]
+    y = X @ [1, 0.25, 0] + rng.normal(size=4000)
+    table = sparse_glm(X, y).infer(0.45, "split")
+    second = deal(np.zeros(4000), 2, 0) == 1
+    expected = sm.OLS(y[second], sm.add_constant(X[second, :2])).fit()
+    assert table["name"].tolist() == ["x0"]
+    assert_allclose(table[NUMBERS], wald(expected)[[1]], rtol=1e-7)
+    assert table["conf_low"][0] < 1 < table["conf_high"][0]
 
 
 @pytest.mark.parametrize(

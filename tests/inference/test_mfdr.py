@@ -37,6 +37,8 @@ def test_equals_the_formula(frame, family, response, store, usual):
     X, factor = X * (X > 0.9), np.array([0.0, 1, 1, 2])
     options = {"standardize": usual, "intercept": usual, "penalty_factor": factor, "alpha": 0.8}
     offset = frame["o"].to_numpy()
+    if family == "poisson":  # from this very model, or else they would be overdispersed
+        y = np.random.default_rng(0).poisson(np.exp(offset + (X[:, 0] - X[:, 1] / 4) / 2))
     fit = sparse_glm(store(X), y, family=family, offset=offset, nlambda=12, **options)
     Z = (X - X.mean(axis=0)) / X.std(axis=0) if usual else X
     for row, df in zip(fit.mfdr().to_dict("records"), fit.df, strict=True):
@@ -79,6 +81,24 @@ def test_estimates_the_count_of_noise_columns(options):
         counts.append([fit.df[0], fit.mfdr()["expected_false"][0]])
     selected, expected = np.mean(counts, axis=0)
     assert 0.75 * selected < expected < selected
+
+
+@pytest.mark.parametrize("case", ["survey", "classes", "cox", "counts", "trials"])
+def test_estimates_it_also_where_the_familys_variance_is_wrong(case):
+    rng, counts, n = np.random.default_rng(3), [], 500
+    for _ in range(15):
+        X, y, w = rng.normal(size=(n, 200)), rng.random(n) < 0.2, rng.uniform(200, 2000, n)
+        y, family, weights, lam = {
+            "survey": (y, "binomial", w, 0.04),
+            "classes": (y, "binomial", np.where(y, 2.5, 0.625), 0.06),
+            "cox": (np.c_[rng.exponential(size=n), np.ones(n)], "cox", w / 1e6, 0.1),
+            "counts": (rng.negative_binomial(2, 0.2, n), "poisson", None, 0.6),
+            "trials": (rng.binomial(50, rng.beta(2, 2, n)) / 50, "binomial", np.full(n, 50), 0.022),
+        }[case]
+        fit = sparse_glm(X, y, family=family, weights=weights, lambdas=lam)
+        counts.append([fit.df[0], fit.mfdr()["expected_false"][0]])
+    selected, expected = np.mean(counts, axis=0)
+    assert 0.7 * selected < expected < selected
 
 
 def test_one_lambda_and_a_loaded_fit(frame, tmp_path):

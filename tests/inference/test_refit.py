@@ -89,6 +89,16 @@ def test_a_loss_that_statsmodels_lacks_is_not_swapped_for_another(frame, verb):
         verb(sparse_glm("size ~ a + b", frame, family="huber", lambdas=0.1))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_separated_classes_are_refused(seed):
+    rng = np.random.default_rng(seed)
+    y = np.arange(300) % 3
+    X = rng.normal(size=(300, 6)) + 3 * rng.normal(size=(3, 6))[y]
+    X[:, 0] += 12 * y
+    with pytest.raises(SparseGLMError, match="separate the outcomes"):
+        sparse_glm(X, y, family="multinomial", alpha=0.5, lambdas=0.001).refit()
+
+
 def test_the_result_does_not_share_the_fits_rows(frame):
     fit = sparse_glm("count ~ a + b", frame, family="poisson", lambdas=0.1)
     result, design = fit.refit(), fit._record.design
