@@ -24,7 +24,7 @@ class Uncertainty(Fit):
         """Estimate, for each lambda, how many of the selected columns are noise.
 
         Noise means independent of the response: a column that is merely correlated with a true
-        predictor is not false in this marginal sense (Breheny 2019). It applies to Gaussian,
+        predictor is not false in this marginal sense. It applies to Gaussian,
         binomial, Poisson and Cox models without groups or the adaptive penalty, and assumes
         independent rows.
 
@@ -55,7 +55,7 @@ class Uncertainty(Fit):
     ) -> Stability:
         """Count how often each column, or group, is selected on half of the rows.
 
-        The bound on false selections (Meinshausen and Bühlmann 2010) assumes independent rows,
+        The Meinshausen–Bühlmann bound on false selections assumes independent rows,
         and that all noise columns are equally likely to be selected.
 
         Parameters

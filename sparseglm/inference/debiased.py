@@ -1,4 +1,4 @@
-"""The debiased lasso (Zhang and Zhang 2014; van de Geer et al. 2014), in its refitted form.
+"""The debiased lasso, in its refitted form.
 
 With z the residual of column j on the other columns, the Gaussian estimate is
 
@@ -7,8 +7,7 @@ With z the residual of column j on the other columns, the Gaussian estimate is
 and what remains of its bias is the sum over k of (beta_k - b_k) z'x_k / z'x_j. Here z is exactly
 orthogonal to the columns where that sum could be large: those with a strong effect, and those that
 a nodewise lasso finds to explain x_j. The estimate is then j's coefficient in an unpenalised fit on
-these columns, as in the double selection of Belloni, Chernozhukov and Hansen (2014), and that is
-how it is computed, for every family.
+these columns, which is known as double selection, and that is how it is computed, for every family.
 """
 
 from __future__ import annotations
@@ -105,7 +104,7 @@ def _neighbours(X: RawMatrix, information: Floats, j: int, plan: Plan) -> Indice
     """Return the columns to adjust for: the strong ones, j's own term, and a nodewise lasso's.
 
     Its lambda is sigma sqrt(log p / n), for the residual sd sigma at that very lambda (the scaled
-    lasso of Sun and Zhang 2012). The strong columns are not penalised in it, and the others are
+    lasso). The strong columns are not penalised in it, and the others are
     scaled by what those leave of them: else a near copy of j would have no pull.
     """
     n, intercept = len(information), plan.model.intercept

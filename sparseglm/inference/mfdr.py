@@ -1,4 +1,4 @@
-"""The marginal false discovery rate (Breheny 2019; Miller and Breheny 2019).
+"""Breheny's marginal false discovery rate.
 
 A column that is independent of the response enters when its score passes the penalty's slope at
 zero. That score is close to normal, so the chance is a tail area.

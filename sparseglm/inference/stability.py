@@ -1,8 +1,8 @@
 """Stability selection on complementary half-samples.
 
 If a half-sample selects q of p candidates on average, then of those that reach a frequency t > 1/2
-at most q^2 / ((2t - 1) p) are expected to be false (Meinshausen and Bühlmann 2010). With
-complementary pairs that holds for any number of them (Shah and Samworth 2013).
+at most q^2 / ((2t - 1) p) are expected to be false: the Meinshausen–Bühlmann bound. With
+complementary pairs that holds for any number of them.
 """
 
 from __future__ import annotations

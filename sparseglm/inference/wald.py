@@ -1,6 +1,6 @@
 """Estimates and standard errors for a few unpenalised columns of a canonical-link model.
 
-Binomial and Poisson fits use Firth's (1993) adjusted score. It removes the leading bias of maximum
+Binomial and Poisson fits use Firth's adjusted score. It removes the leading bias of maximum
 likelihood, which matters with few rows to a column, and stays finite under separation.
 """
 
