@@ -61,9 +61,9 @@ class Options:
 def build_models(options: Options) -> list[Model]:
     """Return a model for each value of `alpha`, without the settings that need the columns."""
     for name in ("standardize", "intercept", "relax", "trace"):
-        _check_flag(name, getattr(options, name))
+        check_flag(name, getattr(options, name))
     if options.progress is not None:
-        _check_flag("progress", options.progress)
+        check_flag("progress", options.progress)
     penalty = check_choice("penalty", options.penalty, PENALTIES)
     if options.gamma is not None and penalty in ("lasso", "adaptive"):
         raise SparseGLMError(
@@ -152,7 +152,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _check_flag(argument: str, value: Any) -> None:
+def check_flag(argument: str, value: Any) -> None:
+    """Raise an error unless a value is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise SparseGLMError(f"{argument} must be True or False; got {value!r}.")
 

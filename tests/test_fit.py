@@ -138,6 +138,8 @@ def test_results_are_immutable_and_survive_pickling(logistic):
     [
         (lambda fit: fit.coef("min"), "belong to the result of cv_sparse_glm"),
         (lambda fit: fit.coef(np.nan), "s holds nan"),
+        (lambda fit: fit.coef(1, 0.5), "exact must be True or False"),
+        (lambda fit: fit.coef_table(1, "no"), "zeros must be True or False"),
         (lambda fit: fit.predict(type="class"), "has no classes"),
         (lambda fit: fit.predict(type="prob"), "type='prob' is not known"),
         (lambda fit: fit.predict(offset=[1]), "goes with newdata"),

@@ -10,6 +10,7 @@ from sparseglm.fit.attributes import PathAttributes
 from sparseglm.fit.plotting import ModelPlots
 from sparseglm.fit.readout import Readout
 from sparseglm.fit.saving import Savable
+from sparseglm.options import check_flag
 from sparseglm.report import summary
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ class PathFit(PathAttributes, Readout, ModelPlots, Savable):
         """
         from sparseglm.report.path_plot import plot_paths
 
+        check_flag("standardized", standardized)
         return plot_paths(self._record, xvar, ax, s, standardized, responses, labels)
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sparseglm.errors import Notices, SparseGLMError
 from sparseglm.fit import held_out
 from sparseglm.fit.uncertainty import Uncertainty
+from sparseglm.options import check_flag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +63,7 @@ class ModelPlots(Uncertainty):
         """
         from sparseglm.report.coefficient_plot import plot_coefficients
 
+        check_flag("standardized", standardized)
         record, (lam, blend) = self._record, self._at(s, blend)
         with Notices() as notices:
             solution = record.one_solution("plot_coefficients", lam, blend, notices)

@@ -11,6 +11,7 @@ from sparseglm.errors import Notices
 from sparseglm.fit import frames, survival
 from sparseglm.fit.base import choice_name
 from sparseglm.fit.uncertainty import Uncertainty
+from sparseglm.options import check_flag
 from sparseglm.report import tables
 from sparseglm.report.document import Summary
 from sparseglm.report.summary import describe
@@ -39,6 +40,7 @@ class Readout(Uncertainty):
             A Series for one `s`, and otherwise a frame with a column for each lambda. Several
             responses or classes add an outer level of columns.
         """
+        check_flag("exact", exact)
         s, blend = self._at(s, blend)
         with Notices() as notices:
             solutions = self._record.coefficients(s, exact, blend, notices)
@@ -77,6 +79,7 @@ class Readout(Uncertainty):
         Series or DataFrame
             Shaped like `coef`, on the index of `newdata`. A row with missing values gets NaN.
         """
+        check_flag("exact", exact)
         s, blend = self._at(s, blend)
         with Notices() as notices:
             solutions = self._record.coefficients(s, exact, blend, notices)
@@ -147,6 +150,7 @@ class Readout(Uncertainty):
         standard deviation) and, where the link has one, the odds, rate or hazard `ratio`. Columns
         `lambda`, `response`, `class` and `group` join them where there are several.
         """
+        check_flag("zeros", zeros)
         s, blend = self._at(s, blend)
         with Notices() as notices:
             solutions = self._record.coefficients(s, False, blend, notices)

@@ -19,7 +19,7 @@ from sparseglm.engine import Data, Model, Path
 from sparseglm.engine.solvers import resolve_solver
 from sparseglm.errors import SparseGLMError, check_choice
 from sparseglm.families import Family, resolve_family
-from sparseglm.options import PENALTIES, check_count
+from sparseglm.options import PENALTIES, check_count, check_flag
 from sparseglm.penalties import resolve_penalty
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.sklearn.objective import check_number
@@ -45,8 +45,7 @@ class Estimator(BaseEstimator):
 
     def _model(self, family: Family, columns: int) -> Model:
         for name in ("fit_intercept", "standardize", "positive"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise SparseGLMError(f"{name} must be True or False; got {value!r}.")
+            check_flag(name, getattr(self, name))
         if not 0 < check_number("tol", self.tol, 1) < 1:
             raise SparseGLMError(f"tol must be above 0 and below 1; got {self.tol!r}.")
         adaptive = check_choice("penalty", self.penalty, PENALTIES) == "adaptive"
