@@ -59,7 +59,9 @@ def split(
     kept[: len(tested)] = True
     rest = replace(rest, X=rest.X[:, np.flatnonzero(kept)])
     if model.family.name in wald.FAMILIES:
-        found = wald.estimates(rest, model, np.arange(kept.sum()))
+        # Effects that are left out add a variance that grows with the square of a count's mean.
+        sandwich = model.family.name == "poisson"
+        found = wald.estimates(rest, model, np.arange(kept.sum()), sandwich)
     else:
         found = _by_statsmodels(rest, model, notices)
     return tested, int(kept.sum()) - len(tested), found.take(np.arange(len(tested)))

@@ -51,18 +51,21 @@ class SmallFit:
     converged: bool
 
 
-def estimates(data: Data, model: Model, columns: Indices) -> Estimates:
+def estimates(data: Data, model: Model, columns: Indices, sandwich: bool = False) -> Estimates:
     """Fit these columns without a penalty."""
     block = dense(data.X, columns)
     kept = independent(block, model.intercept)
-    fit = small_fit(block[:, kept], data, model)
+    fit = small_fit(block[:, kept], data, model, sandwich)
     error = np.sqrt(fit.covariance.diagonal())
     found = Estimates(fit.coef, error, np.full(len(error), fit.df), fit.converged)
     return found.take(np.where(identified(block, kept, model.intercept), kept.cumsum() - 1, -1))
 
 
-def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
-    """Fit a block of independent columns to the response, weights and offset of `data`."""
+def small_fit(block: Floats, data: Data, model: Model, sandwich: bool = False) -> SmallFit:
+    """Fit a block of independent columns to the response, weights and offset of `data`.
+
+    The covariance is a sandwich estimate if that is asked for, or if the weights call for it.
+    """
     family, y, lead = model.family, data.y[:, 0], int(model.intercept)
     w = as_counts(data, family)
     assert isinstance(family, RowFamily)
@@ -86,12 +89,14 @@ def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
     back = np.linalg.inv(triangle)[lead:]
     spread = back @ root
     covariance = dispersion * spread @ spread.T
-    if are_relative(data, family):
-        # The sandwich, with each squared residual over one minus its leverage.
+    if sandwich or are_relative(data, family):
+        # Each residual is divided by one minus its leverage (HC3).
         whitened = basis @ root * np.sqrt(w * curvature)[:, None]
         shares = np.maximum(1 - (whitened**2).sum(axis=1), 1e-8)
-        influence = whitened * (residual / np.sqrt(shares))[:, None] @ spread.T
+        influence = whitened * (residual / shares)[:, None] @ spread.T
         covariance, df = influence.T @ influence, spare
+        # Rows that are all alike, as under separation, have no residuals to show their variance.
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), (spread**2).sum(axis=1)))
     return SmallFit(back @ coef, covariance, w * curvature, residual, dispersion, df, converged)
 
 

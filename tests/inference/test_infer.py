@@ -71,7 +71,9 @@ def test_weights_that_are_not_counts_get_sandwich_errors_at_any_scale(frame, res
     small, large = (fit.infer(0.05) for fit in fits)
     assert_allclose(small[NUMBERS], large[NUMBERS], rtol=1e-5)
     expected = smf.glm(formula, frame, family=family, var_weights=weights).fit(cov_type="HC0")
-    assert_allclose(small["std_error"], expected.bse[1:], rtol=0.04)
+    scaled = weights * weights.sum() / (weights**2).sum()
+    floor = smf.glm(formula, frame, family=family, var_weights=scaled).fit().bse
+    assert_allclose(small["std_error"], np.maximum(expected.bse, floor)[1:], rtol=0.04)
     assert "sandwich" in small.attrs["note"]
     with pytest.warns(DataWarning, match="standard errors are wrong"):
         fits[0].refit(0.05)
@@ -133,6 +135,23 @@ def test_split_selects_on_one_half_and_fits_the_other(frame):
     some = fit.infer(0.2, "split", ["c", "b"], seed=3)
     assert some.iloc[0, 1:].isna().all()
     assert some.iloc[1].tolist() == table.iloc[1].tolist()
+
+
+def test_split_gives_counts_sandwich_errors():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6000, 2))
+    y = rng.poisson(np.exp(1 + X[:, 0] * 0.7 + X[:, 1] * 0.5))
+    table = sparse_glm(X[:, :1], y, family="poisson").infer(0.5, "split")
+    second = deal(np.zeros(6000), 2, 0) == 1
+    model = sm.GLM(y[second], sm.add_constant(X[second, 0]), sm.families.Poisson())
+    assert_allclose(table["std_error"], model.fit(cov_type="HC0").bse[1], rtol=0.03)
+
+
+def test_a_sandwich_error_does_not_vanish_under_separation():
+    x, rng = np.arange(200) < 10, np.random.default_rng(0)
+    y, weights = ~x & (rng.random(200) < 0.5), rng.uniform(0.9, 1.1, 200)
+    fit = sparse_glm(x[:, None] * 1.0, y, family="binomial", weights=weights, lambdas=0.05)
+    assert_allclose(fit.infer()["std_error"], np.sqrt(1 / 0.5 + 1 / 10.5), rtol=0.1)
 
 
 def test_split_adjusts_for_an_effect_that_the_selection_just_missed():
