@@ -1,4 +1,4 @@
-"""The debiased lasso (Zhang and Zhang 2014; van de Geer et al. 2014), in its refitted form.
+"""The debiased lasso, in its refitted form.
 
 With z the residual of column j on the other columns, the Gaussian estimate is
 
@@ -7,8 +7,7 @@ With z the residual of column j on the other columns, the Gaussian estimate is
 and what remains of its bias is the sum over k of (beta_k - b_k) z'x_k / z'x_j. Here z is exactly
 orthogonal to the columns where that sum could be large: those with a strong effect, and those that
 a nodewise lasso finds to explain x_j. The estimate is then j's coefficient in an unpenalised fit on
-these columns, as in the double selection of Belloni, Chernozhukov and Hansen (2014), and that is
-how it is computed, for every family.
+these columns, which is known as double selection, and that is how it is computed, for every family.
 """
 
 from __future__ import annotations
@@ -23,6 +22,7 @@ from sparseglm.families.gaussian import Gaussian
 from sparseglm.inference import columns as roles
 from sparseglm.inference.strong import strong_columns
 from sparseglm.inference.wald import Estimates, estimates
+from sparseglm.inference.weights import effective_rows
 from sparseglm.progress import Progress
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.record import Record, training_data
@@ -56,7 +56,7 @@ def debias(
     from joblib import Parallel, delayed
 
     data, model = training_data(record.training("infer")), record.model
-    usable, rows = roles.usable(record), _effective_rows(data, model)
+    usable, rows = roles.usable(record), effective_rows(data, model.family)
     every = np.flatnonzero(usable)
     with one_blas_thread():
         if ROWS_PER_COLUMN * len(every) <= rows and len(data.y) * len(every) <= LARGEST_BLOCK:
@@ -100,21 +100,11 @@ def debias_columns(
     return out
 
 
-def _effective_rows(data: Data, model: Model) -> float:
-    """Count the rows, or the events if they are fewer: they carry the information."""
-    if model.family.quadratic:
-        return len(data.y)
-    events = float(data.weights @ data.y[:, 0])
-    if model.family.response == "binary":
-        events = min(events, data.weights.sum() - events)
-    return min(len(data.y), events)
-
-
 def _neighbours(X: RawMatrix, information: Floats, j: int, plan: Plan) -> Indices:
     """Return the columns to adjust for: the strong ones, j's own term, and a nodewise lasso's.
 
     Its lambda is sigma sqrt(log p / n), for the residual sd sigma at that very lambda (the scaled
-    lasso of Sun and Zhang 2012). The strong columns are not penalised in it, and the others are
+    lasso). The strong columns are not penalised in it, and the others are
     scaled by what those leave of them: else a near copy of j would have no pull.
     """
     n, intercept = len(information), plan.model.intercept

@@ -18,6 +18,7 @@ from sparseglm.errors import ConvergenceWarning, Notices, SparseGLMError
 from sparseglm.families import Cox
 from sparseglm.families.statsmodels_glm import StatsmodelsFamily
 from sparseglm.inference import columns as roles
+from sparseglm.inference.weights import are_relative
 from sparseglm.selection.coefficients import INTERCEPT, Coefficients
 from sparseglm.selection.record import Record, training_data
 
@@ -52,6 +53,11 @@ def refit(record: Record, s: Any, notices: Notices) -> Any:
         )
     if model.lower is not None or model.upper is not None:
         notices.add("The limits shaped the selection, but the refit is not held to them.")
+    if are_relative(data, model.family):
+        notices.add(
+            "statsmodels takes the weights as numbers of observations, which these cannot be, so "
+            "the refit's standard errors are wrong. Those of infer() allow for such weights."
+        )
     frame = pd.DataFrame(
         block[:, order], design.index, [record.schema.names[j] for j in columns[order]]
     )
@@ -83,7 +89,13 @@ def require_rows(columns: int, rows: int, verb: str) -> None:
 
 def check_expressible(data: Data, model: Model, verb: str, instead: str) -> None:
     """Raise an error for a model that statsmodels would get wrong."""
-    kind, lacking = model.family.response, None
+    family = model.family
+    kind, lacking = family.response, None
+    if kind not in ("survival", "classes") and _glm_family(model) is None:
+        raise SparseGLMError(
+            f"{verb} does not apply to family {family.name!r}, whose loss is that of no "
+            f"statsmodels model. {instead}"
+        )
     if kind in ("survival", "classes") and (data.weights != 1).any():
         lacking = "weights"
     elif kind == "classes" and data.offset is not None:
@@ -93,7 +105,7 @@ def check_expressible(data: Data, model: Model, verb: str, instead: str) -> None
         lacking = "negative times" if (times[np.isfinite(times)] < 0).any() else None
     if lacking:
         raise SparseGLMError(
-            f"{verb} does not apply to a {model.family.name} model with {lacking}, which "
+            f"{verb} does not apply to a {family.name} model with {lacking}, which "
             f"statsmodels does not take. {instead}"
         )
 
@@ -134,6 +146,11 @@ def unpenalised(
             known |= isinstance(glm, sm.families.NegativeBinomial)
             unfitted = sm.GLM(y, frame, glm, offset=offset, var_weights=weights)
             result = unfitted.fit(start_params=start, use_t=not known)
+    if not np.isfinite(np.asarray(result.params)).all():
+        raise SparseGLMError(
+            "statsmodels found no finite fit of the selected columns without a penalty. Pass a "
+            "larger s, or use stability()."
+        )
     for each in caught:
         if not issubclass(each.category, DeprecationWarning | FutureWarning):
             notices.add(f"statsmodels warns: {each.message}", ConvergenceWarning)
@@ -144,7 +161,7 @@ def _optimum(block: Floats, data: Data, model: Model) -> Floats | None:
     """Return our own solution as statsmodels' start: its steps can diverge, or miss separation."""
     if not block.shape[1]:
         return None
-    plain = Model(model.family, intercept=model.intercept, lambdas=np.zeros(1), tol=1e-10)
+    plain = Model(model.family, intercept=model.intercept, lambdas=np.zeros(1))
     path = fit_path(replace(data, X=np.asfortranarray(block)), plain)
     if path.separated:
         raise SparseGLMError(
@@ -158,15 +175,19 @@ def _optimum(block: Floats, data: Data, model: Model) -> Floats | None:
 
 
 def _glm_family(model: Model) -> Any:
+    """Return statsmodels' family with the same loss, or `None`."""
     from statsmodels.genmod import families
 
     if isinstance(model.family, StatsmodelsFamily):
         return model.family.glm
     if model.family.quadratic:
         return families.Gaussian()
-    if model.family.name == "gamma":
-        return families.Gamma(families.links.Log())
-    return families.Binomial() if model.family.name == "binomial" else families.Poisson()
+    twins = {
+        "binomial": families.Binomial(),
+        "poisson": families.Poisson(),
+        "gamma": families.Gamma(families.links.Log()),
+    }
+    return twins.get(model.family.name)
 
 
 def _cox(frame: pd.DataFrame, data: Data, ties: str, name: Any, offset: Floats | None) -> Any:

@@ -1,6 +1,6 @@
 """Estimates and standard errors for a few unpenalised columns of a canonical-link model.
 
-Binomial and Poisson fits use Firth's (1993) adjusted score. It removes the leading bias of maximum
+Binomial and Poisson fits use Firth's adjusted score. It removes the leading bias of maximum
 likelihood, which matters with few rows to a column, and stays finite under separation.
 """
 
@@ -16,6 +16,7 @@ from sparseglm.arrays import Floats, Indices
 from sparseglm.engine import Data, Model
 from sparseglm.families import RowFamily
 from sparseglm.inference.columns import dense, identified, independent
+from sparseglm.inference.weights import are_relative, as_counts
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 #: The squared length of the last step, in standard errors.
@@ -50,19 +51,23 @@ class SmallFit:
     converged: bool
 
 
-def estimates(data: Data, model: Model, columns: Indices) -> Estimates:
+def estimates(data: Data, model: Model, columns: Indices, sandwich: bool = False) -> Estimates:
     """Fit these columns without a penalty."""
     block = dense(data.X, columns)
     kept = independent(block, model.intercept)
-    fit = small_fit(block[:, kept], data, model)
+    fit = small_fit(block[:, kept], data, model, sandwich)
     error = np.sqrt(fit.covariance.diagonal())
     found = Estimates(fit.coef, error, np.full(len(error), fit.df), fit.converged)
     return found.take(np.where(identified(block, kept, model.intercept), kept.cumsum() - 1, -1))
 
 
-def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
-    """Fit a block of independent columns to the response, weights and offset of `data`."""
-    family, y, w, lead = model.family, data.y[:, 0], data.weights, int(model.intercept)
+def small_fit(block: Floats, data: Data, model: Model, sandwich: bool = False) -> SmallFit:
+    """Fit a block of independent columns to the response, weights and offset of `data`.
+
+    The covariance is a sandwich estimate if that is asked for, or if the weights call for it.
+    """
+    family, y, lead = model.family, data.y[:, 0], int(model.intercept)
+    w = as_counts(data, family)
     assert isinstance(family, RowFamily)
     offset = np.zeros(len(y)) if data.offset is None else data.offset[:, 0]
     if model.intercept:
@@ -79,14 +84,25 @@ def small_fit(block: Floats, data: Data, model: Model) -> SmallFit:
     residual = family.residual(y, eta) * np.sqrt(w / curvature)
     pearson = residual @ residual / spare if spare else np.nan
     dispersion, df = 1.0, np.inf
-    # Counts often vary more than their family says. A single trial cannot.
-    counts = family.response != "binary" or (y % 1).any()
-    if family.quadratic or (counts and pearson > 1):
+    if family.quadratic or (can_overdisperse(y, family) and pearson > 1):
         dispersion, df = float(pearson), spare
     back = np.linalg.inv(triangle)[lead:]
     spread = back @ root
     covariance = dispersion * spread @ spread.T
+    if sandwich or are_relative(data, family):
+        # Each residual is divided by one minus its leverage (HC3).
+        whitened = basis @ root * np.sqrt(w * curvature)[:, None]
+        shares = np.maximum(1 - (whitened**2).sum(axis=1), 1e-8)
+        influence = whitened * (residual / shares)[:, None] @ spread.T
+        covariance, df = influence.T @ influence, spare
+        # Rows that are all alike, as under separation, have no residuals to show their variance.
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), (spread**2).sum(axis=1)))
     return SmallFit(back @ coef, covariance, w * curvature, residual, dispersion, df, converged)
+
+
+def can_overdisperse(y: Floats, family: RowFamily) -> bool:
+    """Tell whether a response can vary more than its family says: a single trial cannot."""
+    return family.response != "binary" or bool((y % 1).any())
 
 
 def _firth(
