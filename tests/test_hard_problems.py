@@ -335,6 +335,16 @@ def test_several_responses_with_limits_on_nearly_collinear_columns():
     assert np.linalg.norm(pull[~used], axis=1).max() < 1.02 * lam
 
 
+def test_separated_classes_at_a_tight_tolerance_give_numbers_and_a_warning():
+    rng, y = np.random.default_rng(0), np.arange(300) % 3
+    X = rng.normal(size=(300, 6)) + 3 * rng.normal(size=(3, 6))[y]
+    X[:, 0] += 12 * y
+    with pytest.warns(ConvergenceWarning, match="separat"):
+        fit = sparse_glm(X, y, family="multinomial", lambdas=0, tol=1e-10)
+    assert fit.dev_ratio[0] > 0.999
+    np.testing.assert_array_equal(np.ravel(fit.predict(X, s=0, type="class")), y)
+
+
 def test_a_class_with_nearly_all_the_weight_is_still_certified():
     from sklearn.datasets import make_blobs
     from sklearn.model_selection import train_test_split

@@ -172,7 +172,8 @@ class ProxNewton:
                     lengths[k] = line_search(sub, lams[k], *start, step, move[k], bar[k])
                 if (lengths < 1).any():
                     short = lengths[:, None, None]
-                    target = np.where(short < 1, at.coef + short * (target - at.coef), target)
+                    way = np.where(short > 0, target - at.coef, 0.0)  # a failed step may be NaN
+                    target = np.where(short < 1, at.coef + short * way, target)
                     now, new_eta, new_at = self._certify(lams, target, sub.predictor(target))
                     now.steps += count
             for k, lam in enumerate(lams if self.control.trace is not None else lams[:1]):

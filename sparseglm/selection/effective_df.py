@@ -8,7 +8,7 @@ a group, or a column's coefficients for all responses. Along that direction P co
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,6 +16,7 @@ from scipy import linalg, sparse
 from sparseglm.arrays import Floats, Indices, Mask
 from sparseglm.design import Design
 from sparseglm.errors import SparseGLMError
+from sparseglm.families import Curvature
 from sparseglm.selection.coefficients import Coefficients
 from sparseglm.selection.digest import Digest
 from sparseglm.selection.record import Record
@@ -55,13 +56,23 @@ def effective_df(record: Record) -> Floats:
         ridge = ridge / np.sqrt(path.null_deviance / design.weights.sum())  # the sd of y
     solutions, variables = Coefficients.of(path), _variables(record, design, v)
     loss = family.bind(np.ascontiguousarray(design.y.T), v)
-    ones = np.eye(width)[: width * model.intercept, :, None] * np.ones(len(v))
+    constant, hessian = np.ones(len(v)), None
+    if family.quadratic:  # one Hessian serves every lambda, so a square root of it can be the rows
+        root = np.transpose(np.linalg.qr((np.vstack([constant, variables.Z]) * v**0.5).T, mode="r"))
+        constant, variables, hessian = (
+            root[0],
+            replace(variables, Z=root[1:]),
+            Curvature(np.ones(1)),
+        )
+    ones = np.eye(width)[: width * model.intercept, :, None] * constant
     intercepts = model.intercept * (width - (family.response == "classes"))
     counts = np.zeros(len(ridge))
     for point in np.flatnonzero(path.df).tolist():
-        eta = solutions.take(np.array([point])).linear_predictor(design.X, design.offset)[0]
+        if hessian is None or not family.quadratic:
+            eta = solutions.take(np.array([point])).linear_predictor(design.X, design.offset)[0]
+            hessian = loss.curvature(eta)
         free, scaled = _scaled(record, variables, point, ridge[point])
-        total = _trace(np.concatenate([ones, free]), scaled, loss.curvature(eta).apply)
+        total = _trace(np.concatenate([ones, free]), scaled, hessian.apply)
         counts[point] = total - intercepts
     return counts
 

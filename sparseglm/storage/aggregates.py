@@ -25,7 +25,7 @@ MOST_TIMES = 200
 #: The saved times are chosen to suit each stratum that has this share of the events.
 _LARGE_STRATUM = 0.05
 #: Multiplications that saving may spend on effective degrees of freedom, which few fits will use.
-_MOST_WORK = 5e9
+_MOST_WORK = 1e11
 
 
 def digest_of(record: Record) -> Digest:
