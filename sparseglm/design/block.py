@@ -28,7 +28,7 @@ class Block:
 
     def __init__(self, table: Table, names: Sequence[str]) -> None:
         self.table, self.names = table, names
-        self._positions = np.array(table.positions(names), dtype=np.intp)
+        self._positions = table.locate(names)
         native = table.is_native[self._positions]
         self._groups: dict[str, Any] = {"native": np.flatnonzero(native)}
         for j in np.flatnonzero(~native):

@@ -39,7 +39,7 @@ class Coding(NamedTuple):
 def survey_formula(table: DaskTable, formula: Formula, reserved: set[str]) -> None:
     """Read what a formula's design needs: all of the response, and an outline of the rest."""
     held = _columns([*formula.response, *formula.offsets, *formula.strata])
-    sources = list(dict.fromkeys(chain.from_iterable(formula.terms)))
+    sources = list(dict.fromkeys(chain(formula.main_effects, *formula.interactions)))
     coded = _columns([source for source in sources if isinstance(source, Code)])
     table.survey([*held, *sorted(reserved)], _columns(sources), coded)
 

@@ -21,8 +21,9 @@ from sparseglm.design.values import quoted
 from sparseglm.errors import Notices, SparseGLMError
 
 Term: TypeAlias = tuple[Source, ...]
-#: Terms in order, keyed so that a:b and b:a are one.
-_Terms: TypeAlias = dict[Any, Term]
+#: Terms in order. A main effect is its own key and has no value, so that '.' makes no object for
+#: each column. An interaction's key is the set of its variables, so that a:b and b:a are one.
+_Terms: TypeAlias = dict[Any, Term | None]
 
 _NAME = re.compile(r"[\w.]+")
 _SURV_ARGUMENTS = {"time": 0, "time2": 1, "event": 2}
@@ -34,7 +35,9 @@ class Formula:
     #: How the response's variables are joined: "Surv", "cbind" or "+".
     form: str
     response: list[Source]
-    terms: list[Term]
+    main_effects: list[Source]
+    #: From the lowest order up.
+    interactions: list[Term]
     intercept: bool
     offsets: list[Source]
     strata: list[Source]
@@ -62,16 +65,20 @@ def parse_formula(text: str, table: Table, reserved: set[str], notices: Notices)
     except RecursionError:
         raise unreadable(sides[1], "It is nested too deeply.") from None
     for source in response:
-        if terms.pop((source,), None):
+        if source in terms:
+            del terms[source]
             notices.add(f"The response {str(source)!r} was also a predictor, and is left out.")
     name = str(response[0]) if len(response) == 1 else sides[0]
-    ordered = sorted(terms.values(), key=len)
+    interactions = sorted(filter(None, terms.values()), key=len)
+    for term in interactions:
+        del terms[frozenset(term)]
     offsets, strata = (list(expansion.specials[key]) for key in ("offset", "strata"))
     return Formula(
         name,
         form,
         response,
-        ordered,
+        list(terms),
+        interactions,
         expansion.intercept,
         offsets,
         strata,
@@ -148,15 +155,16 @@ class _Expansion:
         terms = {} if node is None else self._product(node, sign, crossed)
         for symbol, operand in reversed(summands):
             if symbol == "+":
-                terms.update(
-                    {k: t for k, t in self.expand(operand, sign, crossed).items() if k not in terms}
-                )
+                more = self.expand(operand, sign, crossed)
+                terms |= more | {key: terms[key] for key in terms.keys() & more.keys()}
             else:
                 self._remove(terms, self.expand(operand, -sign, crossed))
         return terms
 
     def _remove(self, terms: _Terms, unwanted: _Terms) -> None:
-        absent = [term for key, term in unwanted.items() if terms.pop(key, None) is None]
+        absent = [term or (key,) for key, term in unwanted.items() if key not in terms]
+        for key in unwanted:
+            terms.pop(key, None)
         # Columns are checked by name. Code is not run here, so a slip in it would go unseen.
         if len(unwanted) == len(absent) == 1 and any(isinstance(s, Code) for s in absent[0]):
             raise SparseGLMError(
@@ -168,30 +176,23 @@ class _Expansion:
         symbol = _symbol(node)
         if symbol is None:
             return self._leaf(node, sign, crossed)
-        left = self.expand(node.args[0], sign, True)
+        left = _listed(self.expand(node.args[0], sign, True))
         if symbol in ("^", "**"):
             return self._power(left, node.args[1])
-        right = self.expand(node.args[1], sign, True)
+        right = _listed(self.expand(node.args[1], sign, True))
         if symbol == ":":
-            return self._cross(left.values(), right.values())
+            return _keyed(self._cross(left, right))
         if symbol == "*":
-            return _keyed(
-                [
-                    *left.values(),
-                    *right.values(),
-                    *self._cross(left.values(), right.values()).values(),
-                ]
-            )
+            return _keyed([*left, *right, *self._cross(left, right)])
         if symbol == "/":
-            nested = self._cross([_joined(left.values())], right.values())
-            return _keyed([*left.values(), *nested.values()])
-        return self._cross(left.values(), [_joined(right.values())])  # %in%
+            return _keyed([*left, *self._cross([_joined(left)], right)])
+        return _keyed(self._cross(left, [_joined(right)]))  # %in%
 
-    def _cross(self, left: Any, right: Any) -> _Terms:
+    def _cross(self, left: list[Term], right: list[Term]) -> Iterable[Term]:
         limits.check_terms(len(left) * len(right), len(self.table))
-        return _keyed(map(_joined, itertools.product(left, right)))
+        return map(_joined, itertools.product(left, right))
 
-    def _power(self, base: _Terms, exponent: Any) -> _Terms:
+    def _power(self, base: list[Term], exponent: Any) -> _Terms:
         if _symbol(exponent) or not re.fullmatch(r"0?[1-9]\d{0,99}", exponent.token):
             raise SparseGLMError(
                 "In a formula '^' crosses terms, so it takes a whole number from 1 up. "
@@ -199,16 +200,14 @@ class _Expansion:
             )
         order = int(exponent.token)
         if len(base) == 1 and order > 1:
-            name = "*".join(
-                quoted(s) if isinstance(s, str) else s.label for s in _joined(base.values())
-            )
+            name = "*".join(quoted(s) if isinstance(s, str) else s.label for s in base[0])
             self.notices.add(
                 f"In a formula '^' crosses terms, so {name}^{order} is just {name}. "
                 f"For the power, write I({name}^{order})."
             )
-        variables = _joined(base.values())
+        variables = _joined(base)
         orders = range(1, min(order, len(variables)) + 1)
-        if all(len(term) == 1 for term in base.values()):
+        if all(len(term) == 1 for term in base):
             count = 0
             for k in orders:
                 count += math.comb(len(variables), k)
@@ -216,16 +215,18 @@ class _Expansion:
                     break
             limits.check_terms(count, len(self.table))
             return _keyed(term for k in orders for term in itertools.combinations(variables, k))
-        terms = base
+        terms = _keyed(base)
         for _ in orders[1:]:
-            terms = self._cross(terms.values(), base.values())
+            terms = _keyed(self._cross(_listed(terms), base))
         return terms
 
     def _leaf(self, token: Any, sign: int, crossed: bool) -> _Terms:
         text, kind = self._text(token), token.kind.value
         if kind == "value" and text == ".":
-            names = itertools.filterfalse(self.reserved.__contains__, self.table.names)
-            return {term: term for term in zip(names)}
+            terms: _Terms = dict.fromkeys(self.table.names)
+            for name in self.reserved:
+                terms.pop(name, None)
+            return terms
         if kind == "value" and text in ("0", "1") and not crossed:
             self.intercept = (text == "1") == (sign > 0)
             return {}
@@ -248,7 +249,7 @@ class _Expansion:
             self.code.add(source)
         elif sign > 0:
             self.named.add(source)
-        return {(source,): (source,)}
+        return {source: None}
 
 
 def _symbol(node: Any) -> str | None:
@@ -262,5 +263,12 @@ def _joined(terms: Iterable[Term]) -> Term:
 def _keyed(terms: Iterable[Term]) -> _Terms:
     keyed: _Terms = {}
     for term in terms:
-        keyed.setdefault(term if len(term) == 1 else frozenset(term), term)
+        if len(term) == 1:
+            keyed[term[0]] = None
+        else:
+            keyed.setdefault(frozenset(term), term)
     return keyed
+
+
+def _listed(terms: _Terms) -> list[Term]:
+    return [term or (key,) for key, term in terms.items()]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect
-from itertools import chain, compress, count, filterfalse, islice, pairwise, zip_longest
-from operator import itemgetter
+from itertools import chain, compress, count, islice, pairwise, zip_longest
 from typing import Any
 
 from sparseglm.design.code import Source
@@ -21,18 +19,19 @@ class Predictors:
 
     def __init__(self, formula: Formula, table: Table) -> None:
         self._formula = formula
-        # Frames can have 100,000 columns, so these loops run inside builtins.
-        terms = formula.terms
-        singles: list[Any] = list(map(itemgetter(0), terms[: bisect(terms, 1, key=len)]))
-        unsure = table.not_numeric().intersection(singles)
-        coded: set[Source] = {name for name in unsure if not table.outline(name).is_numeric}
-        coded |= formula.code
-        self._at = [
-            *compress(count(), map(coded.__contains__, singles)),
-            *range(len(singles), len(terms)),
+        # Frames can have 100,000 columns, so the one loop over all of them runs inside builtins.
+        main: list[Any] = formula.main_effects
+        unsure = table.not_numeric() | formula.code
+        at = [
+            k
+            for k in compress(count(), map(unsure.__contains__, main))
+            if main[k] in formula.code or not table.outline(main[k]).is_numeric
         ]
-        self._coded = [terms[k] for k in self._at]
-        self.plain: tuple[str, ...] = tuple(filterfalse(coded.__contains__, singles))
+        runs = [main[a + 1 : b] for a, b in pairwise([-1, *at, len(main)])]
+        #: The number of plain columns before each coded main effect, and after the last.
+        self._gaps = list(map(len, runs))
+        self._coded = [(main[k],) for k in at] + formula.interactions
+        self.plain: tuple[str, ...] = tuple(chain.from_iterable(runs))
         self.sources: list[Source] = list(dict.fromkeys(chain.from_iterable(self._coded)))
 
     def note_row_numbers(self, table: Table, notices: Notices) -> None:
@@ -61,11 +60,11 @@ class Predictors:
                 values.append(value)
         position = {source: k for k, source in enumerate(self.sources)}
         # A plain column is an earlier term for the coding of its interactions.
-        margins = [(position[name],) for name in filter(position.__contains__, self.plain)]
+        crossed = filter(position.__contains__, self.plain) if self._formula.interactions else ()
+        margins = [(position[name],) for name in crossed]
         terms = margins + [tuple(position[source] for source in term) for term in self._coded]
         products = code_terms(terms, variables, intercept=intercept, onehot=onehot)
         layout: list[int | Product] = []
-        gaps = [b - a - 1 for a, b in pairwise([-1, *self._at, len(self._formula.terms)])]
-        for gap, product in zip_longest(gaps, islice(products, len(margins), None)):
+        for gap, product in zip_longest(self._gaps, islice(products, len(margins), None)):
             layout += filter(None, (gap, product))
         return Recipe(self.plain, tuple(layout), tuple(variables), onehot=onehot), values

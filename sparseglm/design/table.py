@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparseglm.arrays import Mask
+from sparseglm.arrays import Indices, Mask
 from sparseglm.design.columns import Column, read_column
 from sparseglm.design.foreign import foreign_column, foreign_frame, is_dask
 from sparseglm.design.values import listed, quoted
@@ -62,7 +62,10 @@ class Table:
 
     def __init__(self, frame: pd.DataFrame, what: str = "the data") -> None:
         self.frame, self.index, self.what = frame, frame.index, what
-        self.names: list[str] = list(map(str, np.asarray(frame.columns, dtype=object).tolist()))
+        labels = np.asarray(frame.columns, dtype=object)
+        self.names: list[str] = labels.tolist()
+        if set(map(type, self.names)) != {str}:
+            self.names = list(map(str, self.names))
         self._position = dict(zip(self.names, range(len(self.names)), strict=True))
         self._repeated: set[str] = set()
         if len(self._position) < len(self.names):
@@ -82,7 +85,7 @@ class Table:
     @cached_property
     def is_native(self) -> Mask:
         """Whether each column is a NumPy array of numbers."""
-        return np.fromiter(map(_NATIVE.__contains__, map(type, self.dtypes)), bool)
+        return np.frombuffer(bytes(map(_NATIVE.__contains__, map(type, self.dtypes))), bool)
 
     def positions(self, names: Iterable[str]) -> list[int]:
         """Return where the columns are, or raise an error if one is absent or ambiguous."""
@@ -96,6 +99,14 @@ class Table:
                 "Rename or drop the others."
             )
         return positions
+
+    def locate(self, names: Sequence[str]) -> Indices:
+        """Return `positions` as an array, with no look-ups for a run in the frame's own order."""
+        if names and not self._repeated:
+            start = self.positions(names[:1])[0]
+            if self.names[start : start + len(names)] == list(names):
+                return np.arange(start, start + len(names))
+        return np.array(self.positions(names), dtype=np.intp)
 
     def column(self, name: str) -> Column:
         if name not in self._read:
