@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 import sys
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import TypeAlias
@@ -20,8 +20,15 @@ _TOKEN = re.compile(
     r"|(?P<operator>%in%|%/%|%%|&&?|\|\|?|!(?!=)|\^|\n)"
 )
 # R's ^, &, | and ! bind as tightly as Python's **, and, or and not.
-_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not ", "\n": " "}
+_OPERATORS = {"^": "**", "!": " not ", "\n": " "}
 _OPERATORS |= {"&": " and ", "&&": " and ", "|": " or ", "||": " or "}
+# Its %...% bind tighter than * and looser than a sign, as nothing in Python does: see `_Regroup`.
+_OPERATORS |= {"%%": " @ _r_mod @ ", "%/%": " @ _r_div @ ", "%in%": " @ _r_in @ "}
+_PERCENT: dict[str, Callable[[ast.expr, ast.expr], ast.expr]] = {
+    "_r_mod": lambda a, b: ast.BinOp(a, ast.Mod(), b),
+    "_r_div": lambda a, b: ast.BinOp(a, ast.FloorDiv(), b),
+    "_r_in": lambda a, b: ast.Compare(a, [ast.In()], [b]),
+}
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "NULL": "None"}
 _MODULES = ("np.", "pd.", "contr.")
 _MISSING_AWARE = {"is_na", "isna", "isnull", "isnan", "notna", "notnull", "fillna", "nan_to_num"}
@@ -87,6 +94,33 @@ def _last_name(node: ast.AST) -> str | None:
     return getattr(node, "id", None) or getattr(node, "attr", None)
 
 
+class _Regroup(ast.NodeTransformer):
+    """Turns `a * b @ _r_mod @ c`, which Python reads from left to right, into `a * (b % c)`."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        match node:
+            case ast.BinOp(ast.BinOp(left, ast.MatMult(), ast.Name(name)), ast.MatMult(), right):
+                if name in _PERCENT:
+                    in_a_product = self._ends_a_product(node)
+                    left, right = self.visit(left), self.visit(right)
+                    if not in_a_product:
+                        return _PERCENT[name](left, right)
+                    return ast.BinOp(left.left, left.op, _PERCENT[name](left.right, right))
+        return self.generic_visit(node)
+
+    @staticmethod
+    def _ends_a_product(node: ast.expr) -> bool:
+        """Tell whether a run of %...% operators comes after a `*` or the like."""
+        start = node.col_offset  # an operand that starts later is in brackets
+        while isinstance(node, ast.BinOp) and node.col_offset == start:
+            match node.left:
+                case ast.BinOp(before, ast.MatMult(), ast.Name(name)) if name in _PERCENT:
+                    node = before
+                case _:
+                    return not isinstance(node.op, ast.Pow)
+        return False
+
+
 def translate(text: str, names: Container[str]) -> Source:
     """Return the column that `text` names, or else `text` as code on the columns `names`."""
     text = text.strip()
@@ -120,7 +154,8 @@ def translate(text: str, names: Container[str]) -> Source:
         return token["number"] or _OPERATORS.get(token[0], token[0])
 
     try:
-        source = ast.unparse(ast.parse(_TOKEN.sub(rewrite, text).strip(), mode="eval"))
+        tree = ast.parse(_TOKEN.sub(rewrite, text).strip(), mode="eval")
+        source = ast.unparse(_Regroup().visit(tree))
     except (SyntaxError, ValueError, RecursionError) as error:
         raise SparseGLMError(
             f"Cannot read {text!r} in the formula: it is not a valid expression. A column name "

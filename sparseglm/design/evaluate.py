@@ -14,14 +14,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sparseglm.design.code import Code, call_key, is_importable
 from sparseglm.design.columns import Column, unusable
+from sparseglm.design.equality import among, equal
 from sparseglm.design.functions import BUILTINS, as_number
 from sparseglm.design.table import Table
 from sparseglm.design.text import check_not_numbers
-from sparseglm.design.transforms import Transform, from_formulaic
+from sparseglm.design.transforms import Stateful, Transform, from_formulaic
 from sparseglm.design.values import as_json
 from sparseglm.errors import Notices, SparseGLMError, did_you_mean
 
@@ -40,14 +40,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Invert: np.logical_not,
     ast.And: np.logical_and,
     ast.Or: np.logical_or,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
+    ast.Eq: equal,
+    ast.NotEq: lambda left, right: np.logical_not(equal(left, right)),
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.In: lambda x, values: pd.Series(x).isin(values if np.ndim(values) else [values]),
-    ast.NotIn: lambda x, values: ~_OPERATORS[ast.In](x, values),
+    ast.In: among,
+    ast.NotIn: lambda x, values: np.logical_not(among(x, values)),
 }
 #: A `scale` or `log` imported from one of these is not the caller's own, and hides no built-in.
 _LIBRARIES = {"formulaic", "numpy", "pandas", "patsy", "scipy", "sklearn", "statistics", "sympy"}
@@ -142,7 +142,7 @@ class _Interpreter:
             if self.scope.learning and _size(self.state["transforms"][key]) >= len(result):
                 self.state["holds_rows"] = True
             return result
-        if isinstance(function, Transform):
+        if isinstance(function, Stateful):
             return self._transform(function, key, args, kwargs)
         result = function(*args, **kwargs)
         summary = (
@@ -153,11 +153,12 @@ class _Interpreter:
                 self._remember("statistics", key, _plain(result))
         return result
 
-    def _transform(self, transform: Transform, key: str, args: list[Any], kwargs: Any) -> Any:
+    def _transform(self, transform: Stateful, key: str, args: list[Any], kwargs: Any) -> Any:
         state = dict(self.state.get("transforms", {}).get(key, {}))
         result = transform.apply(state, *args, **kwargs)
         if self.scope.learning:
-            self._remember("transforms", key, state)
+            if state or isinstance(transform, Transform):
+                self._remember("transforms", key, state)
         elif "lower_bound" in state:
             low, high = state["lower_bound"], state["upper_bound"]
             if beyond := np.count_nonzero((args[0] < low) | (args[0] > high)):

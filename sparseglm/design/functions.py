@@ -3,84 +3,42 @@
 from __future__ import annotations
 
 import functools
+import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
-from sparseglm.design.columns import read_column
-from sparseglm.design.transforms import STATEFUL
-from sparseglm.design.values import as_level, listed
-
-_MAX_CONTRAST_LEVELS = 1000
-
-
-@dataclass(frozen=True)
-class Declared:
-    """Values that the formula declares to be a factor, and how they are to be coded."""
-
-    values: Any
-    contrasts: Any = None
-    levels: list[Any] | None = None
-    first: Any = None
-
-    def arrange(self, found: list[Any]) -> list[Any]:
-        """Return the levels in order, given those that occur."""
-        levels = found if self.levels is None else self.levels
-        if self.first is None:
-            return levels
-        codes, _ = read_column("ref", pd.Series([self.first])).codes_in(levels)
-        if codes[0] < 0:
-            raise ValueError(f"ref={self.first!r} is not among the levels {listed(levels)}")
-        return [levels[codes[0]], *levels[: codes[0]], *levels[codes[0] + 1 :]]
-
-    def coding(self, levels: list[Any]) -> tuple[int, dict[str, Any] | None]:
-        """Return the reference level's position, and the contrasts unless they are treatment's."""
-        contrasts = self.contrasts() if isinstance(self.contrasts, type) else self.contrasts
-        if contrasts is None or len(levels) < 2:
-            return 0, None
-        if isinstance(contrasts, TreatmentContrasts):
-            coded = set(contrasts.get_coding_column_names(levels))
-            return next(k for k, level in enumerate(levels) if level not in coded), None
-        if len(levels) > _MAX_CONTRAST_LEVELS:
-            raise ValueError(f"beyond {_MAX_CONTRAST_LEVELS} levels, use treatment contrasts")
-        if isinstance(contrasts, str) or np.isscalar(contrasts):
-            raise ValueError(
-                f"{contrasts!r} is not a set of contrasts. To choose the reference level, write "
-                f"relevel(..., ref={contrasts!r})"
-            )
-        if not isinstance(contrasts, Contrasts):
-            contrasts = CustomContrasts(contrasts)
-        matrix, template = contrasts.get_coding_matrix(levels), contrasts.get_factor_format(levels)
-        suffixes = [template.format(name="", field=field) for field in matrix.columns]
-        return 0, {"suffixes": suffixes, "matrix": matrix.to_numpy(np.float64).tolist()}
-
-
-def _declare(x: Any, contrasts: Any = None, *, levels: Any = None) -> Declared:
-    declared = x if isinstance(x, Declared) else Declared(x)
-    if levels is not None:
-        declared = replace(declared, levels=list(dict.fromkeys(map(as_level, levels))))
-    return declared if contrasts is None else replace(declared, contrasts=contrasts)
-
-
-def _factor(x: Any, levels: Any = None, *, ordered: bool = False) -> Declared:
-    return _declare(x, levels=levels)
-
-
-def _relevel(x: Any, ref: Any) -> Declared:
-    return replace(_declare(x), first=ref)
+from sparseglm.design.factors import cut, declare, factor, relevel, undeclared
+from sparseglm.design.transforms import STATEFUL, Stateful
 
 
 def _log(x: Any, base: float | None = None) -> Any:
     return np.log(as_number(x)) / (1 if base is None else np.log(base))
 
 
+def _round(x: Any, digits: int = 0) -> Any:
+    """Return the nearer of the two candidates, and the even one in a tie, as R does.
+
+    NumPy decides on x * 10^digits, where 4.65 has become a tie.
+    """
+    x, unit = as_number(x), 10.0**digits
+    whole = np.floor(x * unit)
+    down, up = whole / unit, np.ceil(x * unit) / unit
+    lower = (x - down < up - x) | ((x - down == up - x) & (whole % 2 == 0))
+    return np.where(lower, down, up)[()] if digits > 0 else np.round(x, digits)
+
+
+def _combine(*parts: Any) -> Any:
+    """Return R's c(...): flat, and an array if it is numbers, so that c(1, 2) * 2 doubles them."""
+    values = [value for part in parts for value in (part if np.ndim(part) else [part])]
+    return np.array(values) if all(isinstance(v, numbers.Real) for v in values) else values
+
+
 def _as_numeric(x: Any) -> Any:
-    return pd.Series(x.values if isinstance(x, Declared) else x).astype(np.float64)
+    return pd.Series(undeclared(x)).astype(np.float64)
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -105,7 +63,7 @@ def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda x, *, na_rm=True: function(pd.Series(x).dropna().to_numpy(np.float64))
 
 
-_ELEMENTWISE = "log2 log10 log1p exp exp2 expm1 sqrt abs sign floor round sin cos tan tanh"
+_ELEMENTWISE = "log2 log10 log1p exp exp2 expm1 sqrt abs sign floor trunc sin cos tan tanh"
 BUILTINS: dict[str, Any] = {
     **{name: _on_numbers(getattr(np, name)) for name in _ELEMENTWISE.split()},
     **{name: TRANSFORMS[name] for name in ("contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")},
@@ -113,24 +71,27 @@ BUILTINS: dict[str, Any] = {
     "np": np,
     "pd": pd,
     "I": lambda x: x,
-    "C": _declare,
-    "factor": _factor,
-    "ordered": _factor,
-    "as_factor": _factor,
-    "relevel": _relevel,
+    "C": declare,
+    **dict.fromkeys(("factor", "ordered", "as_factor"), Stateful(factor)),
+    "cut": cut,
+    "relevel": relevel,
     "as_numeric": _as_numeric,
     "as_integer": lambda x: np.trunc(_as_numeric(x)),
     "is_na": pd.isna,
     "ifelse": _ifelse,
     "log": _log,
     "ceiling": np.ceil,
+    "round": _round,
+    **{f"a{name}": _on_numbers(getattr(np, f"arc{name}")) for name in ("sin", "cos", "tan")},
     "pmin": lambda *values: functools.reduce(np.minimum, values),
     "pmax": lambda *values: functools.reduce(np.maximum, values),
-    "c": lambda *values: list(values),
+    "c": _combine,
     "cbind": lambda *columns: np.column_stack(columns),
     "mean": _summary(np.mean),
     "median": _summary(np.median),
     "sd": _summary(functools.partial(np.std, ddof=1)),
+    "var": _summary(functools.partial(np.var, ddof=1)),
+    "sum": _summary(np.sum),
     "min": _summary(np.min),
     "max": _summary(np.max),
     "quantile": lambda x, probs: np.quantile(pd.Series(x).dropna(), probs),

@@ -49,6 +49,12 @@ def check_form(kind: ResponseKind, name: str, form: str, count: int) -> None:
             )
     elif form == "Surv":
         raise SparseGLMError(f"The response {name!r} is survival data. Use family='cox'.")
+    elif count > 1 and kind == "classes":
+        raise SparseGLMError(
+            f"The response {name!r} has {count} columns, and family='multinomial' takes one, of "
+            "classes. For counts of each class, give each count a row, as DataFrame.melt does, "
+            "and pass the counts as weights=."
+        )
     elif count > 1 and kind != "matrix" and not (kind == "binary" and count == 2 and form != "+"):
         raise SparseGLMError(
             f"The response {name!r} has {count} columns, and this family takes one. Use "

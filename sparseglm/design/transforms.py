@@ -22,8 +22,17 @@ _MOST_DEGREE = 100
 
 
 @dataclass(frozen=True)
-class Transform:
+class Stateful:
+    """A function whose first argument is its `state`."""
+
     function: Callable[..., Any]
+
+    def apply(self, state: dict[str, Any], x: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return self.function(state, x, *args, **kwargs)
+
+
+class Transform(Stateful):
+    """One that takes and gives numbers."""
 
     def apply(self, state: dict[str, Any], x: Any, /, *args: Any, **kwargs: Any) -> Any:
         """Transform the finite rows, and leave the others as they are: one NaN spoils no others."""

@@ -19,7 +19,7 @@ from sparseglm.design.values import listed, row_label
 from sparseglm.errors import Notices, SparseGLMError
 
 if TYPE_CHECKING:
-    from sparseglm.design.functions import Declared
+    from sparseglm.design.factors import Declared
 
 _PROBE = 4
 
@@ -141,7 +141,7 @@ class Reader:
     ) -> tuple[Column, list[str] | None, Declared | None]:
         # These import formulaic, which a design without code does not need.
         from sparseglm.design.evaluate import Scope, evaluate
-        from sparseglm.design.functions import Declared
+        from sparseglm.design.factors import Declared
 
         inputs = {name: self._input(name, positions) for name in code.columns}
         notices = self.notices if learning == self.learning else Notices()

@@ -31,7 +31,19 @@ formulas <- c(
   "y ~ bs(x, df = 6, intercept = TRUE, Boundary.knots = c(3.5, 6.5)) - 1",
   "y ~ ns(x, df = 3)", "y ~ ns(z, 4) * b", "y ~ ns(x, df = 1) + ns(z, knots = 0)",
   "y ~ ns(x, df = 4, intercept = TRUE, Boundary.knots = c(3.5, 6.5))",
-  "y ~ C(factor(a), contr.sum) * x + C(factor(d), contr.helmert) + C(factor(k), contr.poly)"
+  "y ~ C(factor(a), contr.sum) * x + C(factor(d), contr.helmert) + C(factor(k), contr.poly)",
+  "y ~ I(2 * k %% 4) + I(k / 2 %% 3) + I(3 * k %/% 4) + I((3 * k) %% 5) + I(-k %% 4 + k^2 %% 7)",
+  "y ~ I(2 * k %% 7 %/% 2 * x) + I(x * (2 * k) %% 7) + I(k %% 7 %% 4) + I((2 * k %% 7) %% 5)",
+  "y ~ I(x * k %in% c(4, 6)) + I(z + a %in% c('p', 'q')) + I(a %in% 'p' * x) + I(!k %% 4 %in% 0)",
+  "y ~ factor(a, labels = c('P', 'Q', 'R')) * x + factor(k, c(10, 8, 6, 4), c(1, 2, 1, 3))",
+  "y ~ relevel(factor(a), ref = 2) + relevel(factor(k), 3) + relevel(factor(k - 3), ref = '3')",
+  "y ~ cut(k, c(0, 4, 8, Inf)) * z + cut(x, c(Inf, 5, -Inf), labels = c('low', 'high'))",
+  "y ~ cut(k, c(4, 8, 10), include.lowest = TRUE) + cut(k, c(4, 6, 11), right = FALSE)",
+  "y ~ cut(k, c(4, 6, 8, 10), FALSE, right = FALSE, include.lowest = TRUE)",
+  "y ~ trunc(z) + round(x, digits = 1) + atan(z) + asin(x / 10) + acos(k / 10)",
+  "y ~ I(k == '6') + I(z * (factor(k) == 4)) + I('8' != k) + I(x * factor(k) %in% c('4', '10'))",
+  "y ~ I(ifelse(z > 0, '1', '2') == 1) + I(x * ((x > 5) == 'FALSE')) + I(z + 1 %in% c(1, 2))",
+  "y ~ ns(x, knots = c(2.2, 2.8) * 2) + I(k %in% c(c(4, 6), 7)) + I(k %in% (c(2, 4) + c(2, 4)))"
 )
 
 without_intercept <- function(m) unname(m[, colnames(m) != "(Intercept)", drop = FALSE])

@@ -154,3 +154,25 @@ def test_a_spline_with_a_knot_on_its_lower_bound_does_not_jump_there(build, repl
     with pytest.warns(DataWarning, match="extrapolated"):
         below, at = replay(design, {"z": [-1e-9, 0]}).X
     assert_allclose(below, at, atol=1e-6)
+
+
+def test_labels_follow_the_levels_of_fitting(build, replay, df):
+    design = build("y ~ factor(g, labels=c('A', 'B', 'C'))", df)
+    assert [name[-5:] for name in design.schema.names] == ["[T.B]", "[T.C]"]
+    new = replay(design, {"g": ["c", "d", "b"]}, unseen="nan")
+    assert new.X.tolist() == [[0, 1], [0, 0], [1, 0]]
+    assert new.missing.tolist() == [False, True, False]
+
+
+def test_sums_and_variances_are_those_of_fitting(build, replay, df):
+    design = build("y ~ I(x / sum(x)) + I(z / var(z))", df)
+    expected = np.column_stack([df.x / df.x.sum(), df.z / df.z.var()])
+    np.testing.assert_allclose(replay(design, df.head(2)).X, expected[:2])
+
+
+@pytest.mark.parametrize("levels", [[1, 2, 3, 4], ["1", "2", "3", "4"]])
+def test_a_category_equals_its_level_as_a_number_or_as_text(build, replay, df, levels):
+    frame = df.assign(f=pd.Categorical.from_codes(df.k - 1, levels))
+    design = build("y ~ I(f == 2) + I(f == '2') + I(f %in% 2) + I(f %in% c('2', 'none'))", frame)
+    assert ((df.k == 2).to_numpy() == design.X.T).all()
+    assert replay(design, {"f": [2, 3]}).X.tolist() == [[1] * 4, [0] * 4]
