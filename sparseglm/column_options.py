@@ -65,10 +65,11 @@ def resolve_columns(options: Options, schema: Schema) -> ColumnOptions:
     return ColumnOptions(factors, None, None, groups, names)
 
 
-def _by_name(value: Any) -> bool:
-    """A Series with a text index is read by name, since its order may not be the columns'."""
+def _by_name(value: Any, schema: Schema) -> bool:
+    """A Series with text or the columns' labels for an index may be in another order."""
     if isinstance(value, pd.Series):
-        return all(isinstance(key, str) for key in value.index)
+        text = all(isinstance(key, str) for key in value.index)
+        return text or set(map(str, value.index)) <= set(schema.names)
     return isinstance(value, Mapping)
 
 
@@ -77,10 +78,12 @@ def _per_column(argument: str, value: Any, schema: Schema, default: float) -> Fl
         return None
     p = len(schema.names)
     values = np.full(p, default)
-    if _by_name(value):
+    if _by_name(value, schema):
         entries = [(schema.columns_of(key, argument), key, item) for key, item in value.items()]
         # A column's own entry overrides its term's, whichever was written first.
-        for columns, key, item in sorted(entries, key=lambda entry: -len(entry[0])):
+        terms = set(schema.terms)
+        entries.sort(key=lambda entry: (-len(entry[0]), entry[1] not in terms))
+        for columns, key, item in entries:
             values[columns] = _numbers(f"{argument}[{key!r}]", item, len(columns))
     else:
         values[:] = _numbers(argument, value, p)
@@ -118,12 +121,12 @@ def _groups(groups: Any, schema: Schema) -> tuple[Indices, tuple[str, ...]]:
         labels = list(schema.terms)
     elif isinstance(groups, Mapping):
         labels = _labels_of_members(groups, schema)
-    elif _by_name(groups):
+    elif _by_name(groups, schema):
         members: dict[Any, list[str]] = {}
         for key, label in groups.dropna().items():
             members.setdefault(label, []).append(key)
         labels = _labels_of_members(members, schema)
-    elif np.ndim(groups) == 1 and len(groups) == len(schema.names):
+    elif _is_flat(groups) and len(groups) == len(schema.names):
         labels = list(groups)
     else:
         raise SparseGLMError(
@@ -139,10 +142,14 @@ def _groups(groups: Any, schema: Schema) -> tuple[Indices, tuple[str, ...]]:
     return codes, tuple(str(label) for _, label in numbers)
 
 
+def _is_flat(labels: Any) -> bool:
+    return np.asarray(labels, dtype=object).ndim == 1 and all(map(pd.api.types.is_scalar, labels))
+
+
 def _labels_of_members(groups: Mapping[Any, Any], schema: Schema) -> list[Any]:
     labels: list[Any] = [None] * len(schema.names)
     for group, members in groups.items():
-        for key in [members] if np.isscalar(members) else members:
+        for key in members if pd.api.types.is_list_like(members) else [members]:
             for j in schema.columns_of(key, f"groups[{group!r}]"):
                 if labels[j] not in (None, group):
                     raise SparseGLMError(

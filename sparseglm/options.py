@@ -93,7 +93,7 @@ def build_models(options: Options) -> list[Model]:
 
 def check_count(argument: str, value: Any, least: int) -> int:
     """Return a whole number that is at least `least`; 1e5 counts as one."""
-    if _is_number(value) and float(value).is_integer() and value >= least:
+    if _is_number(value) and least <= value < 2**64 and float(value).is_integer():
         return int(value)
     raise SparseGLMError(f"{argument} must be a whole number, at least {least}; got {value!r}.")
 

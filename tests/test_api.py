@@ -56,6 +56,26 @@ def test_names_and_positions_give_the_same_penalty_factors():
     assert by_position["a"] == 0
 
 
+def test_a_dummy_overrides_its_term_also_if_it_is_the_only_one():
+    data = FRAME.assign(g=FRAME["g"].replace("w", "u"))
+    for named in ({"g[T.v]": 0, "g": np.inf}, {"g": np.inf, "g[T.v]": 0}):
+        fit = sparse_glm("y ~ a + g", data, lambdas=9, penalty_factor=named)
+        assert fit.coef(9)["g[T.v]"] == pytest.approx(data.groupby("g")["y"].mean().diff()["v"])
+
+
+def test_a_series_on_integer_column_labels_is_read_by_label():
+    X = FRAME[["a", "b", "c"]].set_axis([30, 20, 10], axis=1)
+    factors = pd.Series({10: 1, 20: 1, 30: np.inf})
+    coef = sparse_glm(X, FRAME["y"], lambdas=0, penalty_factor=factors).coef(0)
+    assert coef.index[coef == 0].tolist() == ["30"]
+
+
+@pytest.mark.parametrize("groups", [[["a", "b"], ["c"], [], [], []], {"some": None}])
+def test_misshapen_groups_are_refused(groups):
+    with pytest.raises(SparseGLMError, match="groups"):
+        coefficients(groups=groups)
+
+
 def test_limits_bind_by_name():
     limited = coefficients(lower_limits=0, upper_limits={"a": 0.25})
     assert_allclose(limited[["a", "b"]], [0.25, 0])

@@ -30,7 +30,7 @@ from sparseglm.design.response import (
 )
 from sparseglm.design.rows import Rows, checked_weights, one_per_row, per_row, total_offset
 from sparseglm.design.schema import Schema
-from sparseglm.design.table import Table, as_frame
+from sparseglm.design.table import Table, as_table
 from sparseglm.design.text import check_not_numbers
 from sparseglm.design.values import listed
 from sparseglm.design.variables import Reader, Variable, split_matrix
@@ -75,10 +75,7 @@ def build_design(first: Any, second: Any, options: DesignOptions, notices: Notic
 
 
 def _as_table(data: Any, what: str) -> Table | None:
-    if is_dask_frame(data):
-        return DaskTable(data, what)
-    frame = as_frame(data)
-    return None if frame is None else Table(frame, what)
+    return DaskTable(data, what) if is_dask_frame(data) else as_table(data, what)
 
 
 def _block(table: Table, names: tuple[str, ...]) -> Any:

@@ -192,7 +192,9 @@ def as_numbers(column: Column) -> Column:
     if column.is_numeric:
         return column
     factor = column.as_factor()
-    values = pd.to_numeric(pd.Series(factor.levels, dtype=object), errors="coerce").to_numpy(float)
+    # Dask turns a column of truth values with gaps into text.
+    levels = [{"True": 1, "False": 0}.get(level, level) for level in factor.levels]
+    values = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").to_numpy(float)
     if np.isnan(values).any():
         odd = [factor.levels[k] for k in np.flatnonzero(np.isnan(values))]
         raise SparseGLMError(

@@ -17,8 +17,8 @@ import numpy as np
 
 from sparseglm.design.code import Code, call_key, is_importable
 from sparseglm.design.columns import Column, unusable
-from sparseglm.design.equality import among, equal
 from sparseglm.design.functions import BUILTINS, as_number
+from sparseglm.design.logic import among, equal, truth, undecided
 from sparseglm.design.table import Table
 from sparseglm.design.text import check_not_numbers
 from sparseglm.design.transforms import Stateful, Transform, from_formulaic
@@ -36,10 +36,10 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.MatMult: operator.matmul,
     ast.UAdd: operator.pos,
     ast.USub: operator.neg,
-    ast.Not: np.logical_not,
-    ast.Invert: np.logical_not,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
+    ast.Not: lambda x: ~truth(x),
+    ast.Invert: lambda x: ~truth(x),
+    ast.And: lambda left, right: truth(left) & truth(right),
+    ast.Or: lambda left, right: truth(left) | truth(right),
     ast.Eq: equal,
     ast.NotEq: lambda left, right: np.logical_not(equal(left, right)),
     ast.Lt: operator.lt,
@@ -97,6 +97,8 @@ class _Interpreter:
     ) -> None:
         self.code, self.columns, self.state, self.scope = code, columns, state, scope
         self.n = next((len(column.missing) for column in columns.values()), 0)
+        #: NumPy, pandas and the caller's functions expect NaN > 0 to be false. R's leave it open.
+        self._for_python = False
 
     def value(self, node: ast.expr) -> Any:
         match node:
@@ -114,8 +116,8 @@ class _Interpreter:
                 return functools.reduce(_OPERATORS[type(op)], map(self.value, values))
             case ast.Compare(left=left, ops=ops, comparators=rest):
                 sides = [self.value(side) for side in (left, *rest)]
-                tests = (_OPERATORS[type(op)](*sides[k : k + 2]) for k, op in enumerate(ops))
-                return functools.reduce(np.logical_and, tests)
+                tests = (self._compare(op, *sides[k : k + 2]) for k, op in enumerate(ops))
+                return functools.reduce(operator.and_, tests)
             case ast.List(elts=items):
                 return [self.value(item) for item in items]
             case ast.Tuple(elts=items):
@@ -130,13 +132,21 @@ class _Interpreter:
                 return slice(*(end and self.value(end) for end in (lower, upper, step)))
         raise ValueError("this syntax is not supported here; put it in a function and call that")
 
+    def _compare(self, op: ast.cmpop, left: Any, right: Any) -> Any:
+        result = _OPERATORS[type(op)](left, right)
+        decided = self._for_python or isinstance(op, ast.In | ast.NotIn)
+        return result if decided else undecided(result, left, right)
+
     def _call(self, node: ast.Call) -> Any:
         key = call_key(node)
         if key in self.state.get("statistics", ()):
             return _thawed(self.state["statistics"][key], as_array=True)
+        outer, self._for_python = self._for_python, True
         function = self._lookup(node.func, called=True)
+        self._for_python = function is not BUILTINS.get(getattr(node.func, "id", ""))
         args = [self.value(argument) for argument in node.args]
         kwargs = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
+        self._for_python = outer
         if getattr(function, "__is_stateful_transform__", False):
             result = self._transform(Transform(from_formulaic(function)), key, args, kwargs)
             if self.scope.learning and _size(self.state["transforms"][key]) >= len(result):

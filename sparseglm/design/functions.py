@@ -12,6 +12,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from sparseglm.design.factors import cut, declare, factor, relevel, undeclared
+from sparseglm.design.logic import ifelse, is_missing
 from sparseglm.design.transforms import STATEFUL, Stateful
 
 
@@ -39,12 +40,6 @@ def _combine(*parts: Any) -> Any:
 
 def _as_numeric(x: Any) -> Any:
     return pd.Series(undeclared(x)).astype(np.float64)
-
-
-def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    test = np.asarray(test, dtype=bool)
-    branches = (np.broadcast_to(np.asarray(v, dtype=object), test.shape) for v in (yes, no))
-    return pd.Series(np.where(test, *branches)).infer_objects()
 
 
 def as_number(value: Any) -> Any:
@@ -77,8 +72,8 @@ BUILTINS: dict[str, Any] = {
     "relevel": relevel,
     "as_numeric": _as_numeric,
     "as_integer": lambda x: np.trunc(_as_numeric(x)),
-    "is_na": pd.isna,
-    "ifelse": _ifelse,
+    "is_na": is_missing,
+    "ifelse": ifelse,
     "log": _log,
     "ceiling": np.ceil,
     "round": _round,

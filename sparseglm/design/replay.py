@@ -26,7 +26,7 @@ from sparseglm.design.rows import (
     per_row,
     total_offset,
 )
-from sparseglm.design.table import Table, as_frame
+from sparseglm.design.table import Table, as_table
 from sparseglm.design.values import counted
 from sparseglm.design.variables import Reader, Variable, split_matrix
 from sparseglm.errors import Notices, SparseGLMError, check_choice
@@ -128,8 +128,7 @@ def _read(schema: Schema, newdata: Any) -> tuple[Table | None, RawMatrix]:
     """Return the new data as a table if it has names, and as a matrix if it goes by position."""
     if is_dask_frame(newdata):
         return DaskTable(newdata, "the new data"), None
-    frame, p = as_frame(newdata), len(schema.names)
-    table = None if frame is None else Table(frame, "the new data")
+    table, p = as_table(newdata, "the new data"), len(schema.names)
     if table is not None and schema.recipe is not None:
         return table, None
     if schema.formula is not None:

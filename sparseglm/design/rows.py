@@ -131,7 +131,8 @@ def per_row(argument: str, value: Any, table: Table | None, n: int) -> list[Colu
     if is_dask(value):
         value = value.compute()
     if isinstance(value, pd.Series | pd.DataFrame):
-        value = value if table is None else _aligned(argument, value, table.index)
+        if table is not None and table.labelled:
+            value = _aligned(argument, value, table.index)
     elif (series := foreign_column(value)) is not None:  # these have no index, so go by position
         value = series
     elif (frame := foreign_frame(value)) is not None:

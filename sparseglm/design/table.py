@@ -23,8 +23,7 @@ _NATIVE = {
 }
 
 
-def as_frame(data: Any) -> pd.DataFrame | None:
-    """Return any data with named columns as a pandas frame, and anything else as `None`."""
+def _as_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names else None
     if isinstance(data, pd.DataFrame):
@@ -45,6 +44,15 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     return foreign_frame(data)
 
 
+def as_table(data: Any, what: str) -> Table | None:
+    """Return any data with named columns as a `Table`, and anything else as `None`."""
+    frame = _as_frame(data)
+    if frame is None:
+        return None
+    parts = data.values() if isinstance(data, Mapping) else [data]
+    return Table(frame, what, labelled=any(isinstance(p, pd.Series | pd.DataFrame) for p in parts))
+
+
 def _dict_entry(name: Any, value: Any) -> Any:
     if isinstance(value, np.ndarray | list):
         return value
@@ -60,8 +68,10 @@ def _dict_entry(name: Any, value: Any) -> Any:
 class Table:
     """A frame whose columns are found by their names as text, and are each read once."""
 
-    def __init__(self, frame: pd.DataFrame, what: str = "the data") -> None:
+    def __init__(self, frame: pd.DataFrame, what: str = "the data", labelled: bool = True) -> None:
         self.frame, self.index, self.what = frame, frame.index, what
+        #: False if the caller's data had no index, so that nothing can be aligned with this one.
+        self.labelled = labelled
         labels = np.asarray(frame.columns, dtype=object)
         self.names: list[str] = labels.tolist()
         if set(map(type, self.names)) != {str}:

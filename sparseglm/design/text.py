@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
 
 import numpy as np
@@ -86,17 +87,23 @@ def check_not_identifier(column: Column) -> None:
         )
 
 
+def _plainly(level: str) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", level).split()).casefold()
+    return text if text in _BLANKS else text.removesuffix(".")
+
+
 def note_odd_levels(column: Column, notices: Notices) -> None:
-    """Warn of levels that differ only in case or spacing, and of text that means 'missing'."""
+    """Warn of levels that are spellings of one word, and of text that means 'missing'."""
     spellings = defaultdict(list)
     for level in column.levels:
         if isinstance(level, str):
-            spellings[" ".join(level.split()).casefold()].append(level)
+            spellings[_plainly(level)].append(level)
     alike = [level for group in spellings.values() if len(group) > 1 for level in group]
     if alike:
         notices.add(
-            f"{column.name!r} has levels that differ only in case or spacing: {listed(alike, 9)}. "
-            "They are kept apart; merge them with .str.strip().str.lower()."
+            f"{column.name!r} has levels that differ only in case, spacing, a full stop or the "
+            f"form of a letter: {listed(alike, 9)}. They are kept apart; merge them with "
+            ".str.strip().str.lower() or .replace(...)."
         )
     blanks = [level for key, group in spellings.items() if key in _BLANKS for level in group]
     if blanks and column.kind == "text":

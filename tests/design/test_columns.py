@@ -123,6 +123,12 @@ def test_suspicious_levels_are_listed(build, df, levels, message):
         build("y ~ g", df.assign(g=levels * 10))
 
 
+@pytest.mark.parametrize("spelling", ["USA.", "ＵＳＡ"])
+def test_a_full_stop_or_wide_letters_do_not_hide_a_repeated_level(build, df, spelling):
+    with pytest.warns(DataWarning, match=spelling):
+        build("y ~ g", df.assign(g=["USA", spelling, "A+", "A-"] * 10))
+
+
 DAYS = pd.date_range("2020", periods=40)
 
 

@@ -167,6 +167,10 @@ def test_a_function_cannot_change_the_callers_frame(build, df):
         ("y ~ factor(g, labels=c('A', 'B'))", "2 names for 3 levels"),
         ("y ~ factor(g, c('a', 'b'), c('A', 'B'))", "has 'c'"),
         ("y ~ factor(k, c(1, 2, 3), c('4', '5', '6'))", "4, which is a label"),
+        ("y ~ ifelse(g, 1, 0)", "must be truth values"),
+        ("y ~ I(!g)", "must be truth values"),
+        ("y ~ I(g & x > 2)", "must be truth values"),
+        ("y ~ I(log(z) > 0)", "is nan in row"),
         ("y ~ cut(x, 3)", "the breaks themselves"),
         ("y ~ cut(x, c(1, 2))", "no value in row"),
         ("y ~ log(outside)", "Make it a column"),
@@ -214,3 +218,31 @@ def test_crossing_large_factors_is_refused(build):
     ids = pd.Categorical(np.arange(2000))
     with pytest.raises(SparseGLMError, match="8,000,000,000 columns"):
         build("y ~ a:b:c", {"y": np.arange(2000.0), "a": ids, "b": ids, "c": ids})
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [  # what R gives
+        ("I(ifelse(x == 999, NA, x) > 1)", [0, 1, np.nan, np.nan]),
+        ("ifelse(ifelse(x == 999, NA, x) > 1, 5, 7)", [7, 5, np.nan, np.nan]),
+        ("I(!ifelse(x == 999, NA, x) != 2)", [0, 1, np.nan, np.nan]),
+        ("I(is.na(x) | x > 1)", [0, 1, 1, 1]),
+        ("I(is.na(x) & x > 1)", [0, 0, 0, np.nan]),
+        ("I(!is.na(x) & x > 1)", [0, 1, 1, 0]),
+        ("I(2 * (x > 1) + is.na(x))", [0, 2, 2, np.nan]),
+        ("ifelse(is.na(x), 3, x > 1)", [0, 1, 1, 3]),
+        ("I(is.na(factor(x)) + x %in% 2)", [0, 1, 0, 1]),
+        ("np.where(is.na(x), 3, np.where(x > 1, 1, 0))", [0, 1, 1, 3]),
+    ],
+)
+def test_a_comparison_with_a_missing_value_is_missing(build, replay, term, expected):
+    design = build(f"y ~ {term}", {"y": [0.0, 1.0], "x": [1.0, 2.0]})
+    new = replay(design, {"x": [1, 2, 999, np.nan]})
+    assert_array_equal(np.where(new.missing, np.nan, new.X[:, 0]), expected)
+
+
+def test_a_date_equals_its_text(build, df):
+    days = pd.date_range("2020-01-01", periods=len(df))
+    for column in (days, days.date):
+        design = build("y ~ I(day == '2020-01-03')", df.assign(day=column))
+        assert np.flatnonzero(design.X).tolist() == [2]

@@ -125,3 +125,20 @@ def test_an_ordinary_fit_imports_neither_dask_nor_polars():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "[]"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_series_goes_by_position_beside_data_without_an_index(frame, kind):
+    shuffled = frame.fillna({"x": 0}).sample(frac=1, random_state=0)
+    x, y, weights = shuffled[["x"]], shuffled["y"], shuffled["y"].abs()
+    X = KINDS[kind](x.reset_index(drop=True))
+    fit = sparse_glm(X, y, weights=weights, lambdas=0, tol=1e-12)
+    line = np.polyfit(x["x"], y, 1, w=np.sqrt(weights))
+    np.testing.assert_allclose(fit.coef(0), line[::-1])
+
+
+def test_truth_values_that_became_text_are_read_back(frame):
+    data = frame.dropna()
+    fit = sparse_glm("y ~ flag + flag:x", data, lambdas=0)
+    as_text = data.assign(flag=data["flag"].astype(str))
+    pd.testing.assert_series_equal(fit.predict(as_text, 0), fit.predict(data, 0))
