@@ -8,14 +8,15 @@ scaling  time and memory of building a design with ten times the rows, or the co
 from __future__ import annotations
 
 import argparse
-import io
 import multiprocessing
 import resource
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -62,9 +63,13 @@ def peak_allocation(call: Callable[[], object]) -> int:
 def wide(scale: float, repeats: int) -> None:
     made = simulate(200, int(20_000 * scale), 5).round(4)
     print(f"wide: 200 x {made.shape[1] - 2:,} and a factor (target: a fit within 1.3x)")
-    # read_csv keeps each column in its own array, which costs pandas more to gather.
-    read = pd.read_csv(io.StringIO(made.to_csv(index=False)))
-    for source, frame in (("from an array", made), ("from read_csv", read)):
+    with tempfile.TemporaryDirectory() as folder:
+        made.to_csv(Path(folder) / "wide.csv", index=False)
+        read = pd.read_csv(Path(folder) / "wide.csv")
+    # read_csv often leaves the columns apart too, which costs pandas more to gather.
+    apart = pd.DataFrame({name: column.copy() for name, column in made.items()}, copy=False)
+    sources = {"from an array": made, "from read_csv": read, "columns apart": apart}
+    for source, frame in sources.items():
         X, y = design_of(frame).X, frame["y"].to_numpy()
         fits = [partial(sparse_glm, *data, progress=False) for data in (("y ~ .", frame), (X, y))]
         predictions = [partial(fits[0]().predict, frame), partial(fits[1]().predict, X)]

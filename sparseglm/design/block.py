@@ -66,11 +66,9 @@ class Block:
             return np.array([column.floats() for column in columns]).T
         if storage == "nullable":
             return part.to_numpy(dtype=np.float64, na_value=np.nan)
-        arrays = [series.array for _, series in part.items()]
-        data = np.concatenate([array.sp_values for array in arrays], dtype=np.float64)
-        rows = np.concatenate([array.sp_index.to_int_index().indices for array in arrays])
-        starts = np.cumsum([0] + [array.npoints for array in arrays])
-        matrix = sparse.csc_array((data, rows, starts), shape=part.shape)
+        if len({dtype.subtype for dtype in part.dtypes}) > 1:  # truth values and numbers do not mix
+            part = part.astype(pd.SparseDtype(np.float64, 0.0))
+        matrix = sparse.csc_array(part.sparse.to_coo(), dtype=np.float64)
         matrix.eliminate_zeros()
         return matrix
 

@@ -48,6 +48,17 @@ def test_sparse_columns_never_become_dense(build):
     assert peak < 20_000 * 200 * 8 / 10
 
 
+def test_sparse_columns_of_several_dtypes(build):
+    values = {"flag": [True, False, False], "k": [0, 7, 0], "x": [0, 0.5, np.nan]}
+    fills = {"flag": False, "k": 0, "x": 0.0}
+    frame = pd.DataFrame(
+        {name: pd.arrays.SparseArray(values[name], fill_value=fills[name]) for name in values}
+    )
+    assert_array_equal(build("k ~ flag", frame).X, [[1], [0], [0]])
+    with pytest.warns(DataWarning, match="1 in 'x'"):
+        assert_array_equal(build("y ~ .", frame.assign(y=1.0)).X, [[1, 0, 0], [0, 7, 0.5]])
+
+
 def test_ready_made_dummies_become_sparse_with_rows_in_place(build, replay):
     dummies = pd.get_dummies(np.arange(3000) % 100)
     frame = dummies.assign(y=1.0, x=np.where(np.arange(3000) == 5, np.nan, 2.0))
