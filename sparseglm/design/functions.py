@@ -44,7 +44,8 @@ def _as_numeric(x: Any) -> Any:
 
 def as_number(value: Any) -> Any:
     """Return truth values and integers as floats, so that TRUE + TRUE is 2 and none overflow."""
-    if getattr(getattr(value, "dtype", None), "kind", "") in ("b", "i", "u") and np.ndim(value):
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    if kind == "b" or (kind in ("i", "u") and np.ndim(value)):
         return value.astype(np.float64)
     return value
 

@@ -230,6 +230,7 @@ def test_crossing_large_factors_is_refused(build):
         ("I(is.na(x) & x > 1)", [0, 0, 0, np.nan]),
         ("I(!is.na(x) & x > 1)", [0, 1, 1, 0]),
         ("I(2 * (x > 1) + is.na(x))", [0, 2, 2, np.nan]),
+        ("I(is.na(x) + ((2 & 1) + (2 | 0)))", [2, 2, 2, 3]),
         ("ifelse(is.na(x), 3, x > 1)", [0, 1, 1, 3]),
         ("I(is.na(factor(x)) + x %in% 2)", [0, 1, 0, 1]),
         ("np.where(is.na(x), 3, np.where(x > 1, 1, 0))", [0, 1, 1, 3]),
