@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparseglm.arrays import Mask
+from sparseglm.arrays import Indices, Mask
 from sparseglm.design.columns import Column, read_column
 from sparseglm.design.foreign import foreign_column, foreign_frame, is_dask
 from sparseglm.design.values import listed, quoted
@@ -23,8 +23,7 @@ _NATIVE = {
 }
 
 
-def as_frame(data: Any) -> pd.DataFrame | None:
-    """Return any data with named columns as a pandas frame, and anything else as `None`."""
+def _as_frame(data: Any) -> pd.DataFrame | None:
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names else None
     if isinstance(data, pd.DataFrame):
@@ -45,6 +44,15 @@ def as_frame(data: Any) -> pd.DataFrame | None:
     return foreign_frame(data)
 
 
+def as_table(data: Any, what: str) -> Table | None:
+    """Return any data with named columns as a `Table`, and anything else as `None`."""
+    frame = _as_frame(data)
+    if frame is None:
+        return None
+    parts = data.values() if isinstance(data, Mapping) else [data]
+    return Table(frame, what, labelled=any(isinstance(p, pd.Series | pd.DataFrame) for p in parts))
+
+
 def _dict_entry(name: Any, value: Any) -> Any:
     if isinstance(value, np.ndarray | list):
         return value
@@ -60,9 +68,14 @@ def _dict_entry(name: Any, value: Any) -> Any:
 class Table:
     """A frame whose columns are found by their names as text, and are each read once."""
 
-    def __init__(self, frame: pd.DataFrame, what: str = "the data") -> None:
+    def __init__(self, frame: pd.DataFrame, what: str = "the data", labelled: bool = True) -> None:
         self.frame, self.index, self.what = frame, frame.index, what
-        self.names: list[str] = list(map(str, np.asarray(frame.columns, dtype=object).tolist()))
+        #: False if the caller's data had no index, so that nothing can be aligned with this one.
+        self.labelled = labelled
+        labels = np.asarray(frame.columns, dtype=object)
+        self.names: list[str] = labels.tolist()
+        if set(map(type, self.names)) != {str}:
+            self.names = list(map(str, self.names))
         self._position = dict(zip(self.names, range(len(self.names)), strict=True))
         self._repeated: set[str] = set()
         if len(self._position) < len(self.names):
@@ -82,7 +95,7 @@ class Table:
     @cached_property
     def is_native(self) -> Mask:
         """Whether each column is a NumPy array of numbers."""
-        return np.fromiter(map(_NATIVE.__contains__, map(type, self.dtypes)), bool)
+        return np.frombuffer(bytes(map(_NATIVE.__contains__, map(type, self.dtypes))), bool)
 
     def positions(self, names: Iterable[str]) -> list[int]:
         """Return where the columns are, or raise an error if one is absent or ambiguous."""
@@ -96,6 +109,14 @@ class Table:
                 "Rename or drop the others."
             )
         return positions
+
+    def locate(self, names: Sequence[str]) -> Indices:
+        """Return `positions` as an array, with no look-ups for a run in the frame's own order."""
+        if names and not self._repeated:
+            start = self.positions(names[:1])[0]
+            if self.names[start : start + len(names)] == list(names):
+                return np.arange(start, start + len(names))
+        return np.array(self.positions(names), dtype=np.intp)
 
     def column(self, name: str) -> Column:
         if name not in self._read:
