@@ -18,6 +18,7 @@ from sparseglm.design.rows import Rows, as_array
 from sparseglm.design.values import row_label
 from sparseglm.errors import SparseGLMError
 from sparseglm.matrix import RowBlocks
+from sparseglm.threads import in_parts, team
 
 
 @functools.lru_cache(maxsize=4)
@@ -77,8 +78,9 @@ def _sparse_floats(X: Any) -> Any:
 def surely_finite(X: RawMatrix) -> bool:
     """Return True only if every entry is finite: one pass, and no temporary array."""
     flat = X.ravel(order="K") if isinstance(X, np.ndarray) else X.data
-    with np.errstate(all="ignore"):
-        return bool(np.isfinite(flat @ flat))
+    with np.errstate(all="ignore"), team(flat.size):
+        squares = in_parts(lambda a, b: flat[a:b] @ flat[a:b], flat.size, flat.size)
+        return bool(np.isfinite(squares).all())
 
 
 def finite_rows(X: RawMatrix, names: Sequence[str], rows: Rows, *, allow_inf: bool = False) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparseglm.arrays import Floats
+from sparseglm.threads import factoring
 
 
 def inner(a: Floats, b: Floats) -> Floats:
@@ -21,7 +22,8 @@ def cholesky(matrix: Floats) -> Floats | None:
 
     Return None if it is not positive definite.
     """
-    factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    with factoring(len(matrix)):
+        factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
     return factor.T if info == 0 else None
 
 
@@ -35,7 +37,8 @@ def square_root(gram: Floats) -> Floats:
     scale = np.sqrt(np.maximum(gram.diagonal(), 0))
     unit = 1 / np.where(scale > 0, scale, np.inf)
     floor = 4 * np.finfo(float).eps
-    factor, pivots, rank, _ = lapack.dpstrf(gram * np.outer(unit, unit), tol=floor, lower=True)
+    with factoring(len(gram)):
+        factor, pivots, rank, _ = lapack.dpstrf(gram * np.outer(unit, unit), tol=floor, lower=True)
     root = np.zeros((len(gram), max(rank, 1)))
     root[pivots - 1, :rank] = np.tril(factor)[:, :rank]
     return root * scale[:, None]

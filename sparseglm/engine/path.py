@@ -20,6 +20,8 @@ from sparseglm.engine.result import Path
 from sparseglm.engine.separation import runs_off
 from sparseglm.engine.solvers import Auto, check_pairing
 from sparseglm.engine.solvers.base import Solutions
+from sparseglm.matrix import RowBlocks
+from sparseglm.threads import team
 
 
 def fit_path(data: Data, model: Model, on_progress: Callable[[int], object] | None = None) -> Path:
@@ -28,8 +30,9 @@ def fit_path(data: Data, model: Model, on_progress: Callable[[int], object] | No
     `on_progress` is told how many more lambdas are solved, often 0. It may raise, to cancel.
     """
     report = on_progress or (lambda count: None)
+    entries = 0 if isinstance(data.X, RowBlocks) else data.X.shape[0] * data.X.shape[1]
     # Trial steps may overflow. Their objective is then not finite, and they are rejected.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), team(entries):
         if model.adaptive:
             model = _adapted(data, model)
         return _fit_path(formulate(data, model), model, float(data.weights.sum()), report)

@@ -12,6 +12,7 @@ from sparseglm.engine.problem import EPS, Problem
 from sparseglm.matrix import DenseColumns, Matrix
 from sparseglm.matrix.dense import Dense
 from sparseglm.penalties import BlockPenalty
+from sparseglm.threads import factoring
 
 
 class _Root(DenseColumns):
@@ -55,10 +56,10 @@ class _RowSpace(DenseColumns):
         kernel = np.zeros((len(root), len(root)))
         for top in range(0, problem.X.size, 2048):
             variables = np.arange(top, min(top + 2048, problem.X.size))
-            part = problem.X.take(variables).toarray()
-            part *= np.sqrt(self._inverse[variables, None])
-            kernel += part.T @ part
-        values, vectors = np.linalg.eigh(kernel * np.outer(root, root))
+            by_row = DenseColumns(problem.X.take(variables).toarray().T)
+            kernel += by_row.cross(self._inverse[variables], by_row)
+        with factoring(len(kernel)):
+            values, vectors = np.linalg.eigh(kernel * np.outer(root, root))
         kept = values > 10 * EPS * values[-1]
         self.spread, vectors = np.sqrt(values[kept]), vectors[:, kept].T
         self._to_theta = vectors * root / self.spread[:, None]

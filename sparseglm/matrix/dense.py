@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Callable
+from functools import reduce
+
 import numpy as np
 
 from sparseglm.arrays import Floats, Indices
@@ -19,13 +23,19 @@ _LARGE = 2**18  # entries from which `dense_correlate` beats BLAS
 
 def _correlate(r: Floats, X: Floats, out: Floats | None = None) -> Floats:
     """Return r @ X, for a contiguous X."""
-    if not (1 < len(r) <= 2 * LANES and X.size >= _LARGE):
+    if X.size < _LARGE:
         return np.matmul(r, X, out=out)
     product = np.empty((len(r), X.shape[1])) if out is None else out
-    if len(r) > LANES:
-        for some in (slice(LANES), slice(LANES, None)):
-            _correlate(r[some], X, product[some])
-        return product
+    if 1 < len(r) <= 2 * LANES:
+        for top in range(0, len(r), LANES):
+            _in_lanes(r[top : top + LANES], X, product[top : top + LANES])
+    else:
+        cost = X.size * (1 + len(r) // 8)
+        in_parts(lambda a, b: np.matmul(r, X[:, a:b], out=product[:, a:b]), X.shape[1], cost)
+    return product
+
+
+def _in_lanes(r: Floats, X: Floats, out: Floats) -> None:
     lanes, values, whole = to_lanes(r), read_only(X.ravel(order="K")), X.shape[1] // 8
     layout = (1, len(X), 2048) if X.flags.f_contiguous else (X.shape[1], 1, 24)
 
@@ -33,29 +43,42 @@ def _correlate(r: Floats, X: Floats, out: Floats | None = None) -> Floats:
         for first in range(8 * start, 8 * stop, _PANEL):
             sums = zero_lanes(min(_PANEL, 8 * stop - first))
             dense_correlate(values, *layout, first, lanes, sums)
-            product[:, first : first + len(sums)] = from_lanes(sums, len(r))
+            out[:, first : first + len(sums)] = from_lanes(sums, len(r))
 
     in_parts(part, whole, X.size)
-    product[:, 8 * whole :] = r @ X[:, 8 * whole :]
-    return product
+    out[:, 8 * whole :] = r @ X[:, 8 * whole :]
+
+
+def _over_bands(product: Callable[[slice], Floats], rows: int, left: int, right: int) -> Floats:
+    """Add up a left x right product over bands of rows, whose weighted copies stay in cache."""
+    band = max(_BAND // max(left, 1), 4 * min(left, right))
+
+    def part(start: int, stop: int) -> Floats:
+        total = product(slice(start, min(start + band, stop)))
+        for top in range(start + band, stop, band):
+            total += product(slice(top, min(top + band, stop)))
+        return total
+
+    return reduce(operator.iadd, in_parts(part, rows, rows * right * (1 + left // 12)))
 
 
 def _gram(X: Floats, h: Floats, shift: Floats | None = None) -> Floats:
     """Return (X - shift)' diag(h) (X - shift), without a copy of X."""
+    rows, size = X.shape
     if shift is None and h.min() == h.max():
-        return X.T @ X * h[0]
-    root, size = np.sqrt(h), X.shape[1]
-    band = max(_BAND // max(size, 1), 4 * size)
-    total = np.zeros((size, size))
-    for top in range(0, len(X), band):
-        part, weight = X[top : top + band], root[top : top + band, None]
+        parts = in_parts(lambda a, b: X[a:b].T @ X[a:b], rows, X.size * (1 + size // 24))
+        return reduce(operator.iadd, parts) * h[0]
+    root = np.sqrt(h)[:, None]
+
+    def product(band: slice) -> Floats:
         if shift is None:
-            part = part * weight
+            part = X[band] * root[band]
         else:
-            part = part - shift
-            part *= weight
-        total += part.T @ part
-    return total
+            part = X[band] - shift
+            part *= root[band]
+        return part.T @ part
+
+    return _over_bands(product, rows, size, size)
 
 
 class DenseColumns(Columns):
@@ -77,9 +100,13 @@ class DenseColumns(Columns):
         return DenseColumns(self.values[variables], most=self._most)
 
     def cross(self, h: Floats, other: DenseColumns) -> Floats:
-        if other is not self:
-            return (self.values * h) @ other.values.T
-        return _gram(self.values.T, h)
+        if other is self:
+            return _gram(self.values.T, h)
+
+        def product(band: slice) -> Floats:
+            return (self.values[:, band] * h[band]) @ other.values[:, band].T
+
+        return _over_bands(product, self.rows, self.size, other.size)
 
     def squares(self, h: Floats) -> Floats:
         return np.einsum("ji,ji,i->j", self.values, self.values, h)
@@ -126,8 +153,15 @@ class Dense(Standardised):
     def _moments(self, v: Floats) -> tuple[Floats, Floats]:
         # About a row of the data, one pass is accurate, and gives a constant column exactly 0.
         origin = self._X[np.argmax(v)].copy()
-        first, second = np.zeros((2, len(origin)))
-        dense_moments(self._stored, self._by_rows, v, origin, first, second)
+
+        def part(start: int, stop: int) -> Floats:
+            sums, own = np.zeros((2, len(origin))), slice(start, stop)
+            rows, columns = (own, slice(None)) if self._by_rows else (slice(None), own)
+            values, at = self._stored[own], origin[columns]
+            dense_moments(values, self._by_rows, v[rows], at, *sums[:, columns])
+            return sums
+
+        first, second = reduce(operator.iadd, in_parts(part, len(self._stored), self.entries))
         return origin + first, second - first**2
 
     def correlate(self, r: Floats) -> Floats:
@@ -157,13 +191,11 @@ class Dense(Standardised):
         ones = variables == self.size - 1
         if not ones.all():
             columns = np.where(ones, 0, variables)
-            gather(
-                self._stored,
-                self._by_rows,
-                columns,
-                self._shift[columns],
-                self.factor[columns],
-                out,
+            terms = columns, self._shift[columns], self.factor[columns], out
+            in_parts(
+                lambda a, b: gather(self._stored, self._by_rows, *(term[a:b] for term in terms)),
+                len(columns),
+                2 * out.size,
             )
         out[ones] = self.factor[-1]
         return DenseColumns(out, most=self.size)

@@ -12,6 +12,7 @@ from sparseglm.matrix import standardised
 from sparseglm.matrix.grouped import Grouped
 from sparseglm.matrix.stacked import Stacked
 from sparseglm.penalties import resolve_penalty
+from sparseglm.threads import team
 
 
 @pytest.mark.parametrize("storage", [np.ascontiguousarray, np.asfortranarray, sparse.csc_array])
@@ -59,7 +60,7 @@ def test_large_products_with_a_few_vectors_equal_numpys(order, shape, vectors):
     Z = np.column_stack([(X - X.mean(axis=0)) / X.std(axis=0), np.ones(len(X))])
     view = standardised(X, np.full(len(X), 1 / len(X)), centre=True, scale=True)
     r, b = rng.normal(size=(vectors, len(X))), rng.normal(size=(vectors, view.size))
-    with threadpool_limits(2):
+    with threadpool_limits(2), team(X.size):
         np.testing.assert_allclose(view.correlate(r), r @ Z, atol=1e-10)
         np.testing.assert_allclose(view.take(np.arange(view.size)).dot(b), b @ Z.T, atol=1e-10)
 
