@@ -119,7 +119,9 @@ class ProxNewton:
             return LANES if side_by_side(self.sub) else 1
         # They share Python's overhead and the passes over X, but from afar each takes more steps.
         shared, own = 250_000 + X.entries, 25 * self.sub.offset.size + X.size**2 / 2
-        return LANES if form is ActiveSet and 7 * own < shared else 1
+        if form is not ActiveSet:
+            return 1
+        return LANES if 7 * own < shared else 4 if own < 140_000 else 1
 
     def _rebuilding_pays(self) -> bool:
         """Rebuild the Hessian once the extra steps have cost as much as that would."""

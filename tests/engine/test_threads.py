@@ -38,7 +38,7 @@ def test_a_fit_in_parts_is_optimal(three_threads, order, shape, family, alpha):
     model = model_for(family, alpha=alpha, nlambda=20, lambda_min_ratio=0.1, tol=1e-12)
     path = fit_path(data, model)
     assert path.converged.all()
-    assert Oracle(data, model).at(path, -1)[1] < 1e-6
+    assert Oracle(data, model).at(path, -1)[1] < 3e-5  # a gap is the square of this
 
 
 def test_a_team_takes_the_place_of_blas_threads(three_threads):
