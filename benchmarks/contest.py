@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.objective import null_objective, objectives
-from benchmarks.packages import SETUP_SECONDS, Worker, best_of
+from benchmarks.packages import SETUP_SECONDS, Worker, best_of, in_turns
 from benchmarks.problem import Case, Solution
 
 ACCURACY = 1e-6  # of the null objective, at every lambda
@@ -89,11 +89,29 @@ class Contest:
                 limit = self._limit(result.equal, PATIENCE_AT_EQUAL)
                 name = peer.package.name
                 result.equal[name] = self._loosest_accurate(peer, result.defaults[name], limit)
+        self._rematch(result, {worker.package.name: worker for worker in [ours, *peers]}, ours)
         for run in [mine, *result.defaults.values(), *result.equal.values()]:
             run.distance = self._distance(run)
         if self._settled:
             np.save(self._record, self._best)
         return result
+
+    def _rematch(self, result: Result, workers: dict[str, Worker], ours: Worker) -> None:
+        """Time ours and the close peers in turn, so that a slow spell of the machine hits all."""
+        field = {id(result.ours): (ours, result.ours)}
+        for runs in (result.defaults, result.equal):
+            fastest = min((run.seconds for run in runs.values() if run.done), default=0.0)
+            close = {name: run for name, run in runs.items() if run.seconds <= 1.5 * fastest}
+            field |= {id(run): (workers[name], run) for name, run in close.items() if run.done}
+        if not result.ours.done or len(field) == 1:
+            return
+        entries = list(field.values())
+        calls = [
+            partial(self._ask, w, run.digits, max(self.limit, 2 * run.seconds))
+            for w, run in entries
+        ]
+        for (_, run), seconds in zip(entries, in_turns(calls), strict=True):
+            run.seconds = seconds if math.isfinite(seconds) else run.seconds
 
     def _limit(self, runs: dict[str, Run], patience: float) -> float:
         fastest = min((run.seconds for run in runs.values() if run.done), default=math.inf)

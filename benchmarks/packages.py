@@ -8,6 +8,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -151,4 +152,16 @@ def best_of(once: Callable[[], dict], first: dict | None = None, budget: float =
     best = first or once()
     for _ in range(min(6, int(budget / best["seconds"])) if "seconds" in best else 0):
         best = min(best, once(), key=lambda answer: answer.get("seconds", np.inf))
+    return best
+
+
+def in_turns(calls: list[Callable[[], dict]], budget: float = 8.0) -> list[float]:
+    """Return each call's best time over rounds of them all: 2 to 15, as the budget allows."""
+    best, start = [np.inf] * len(calls), time.perf_counter()
+    for done in range(15):
+        if done >= 2 and time.perf_counter() - start > budget:
+            break
+        best = [
+            min(old, call().get("seconds", np.inf)) for old, call in zip(best, calls, strict=True)
+        ]
     return best

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 import compileall
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,12 +21,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import report
 from benchmarks.cases import RECIPES, Recipe, case_folder, load_case, synthetic
-from benchmarks.packages import OURS, SETUP_SECONDS, Worker, best_of
+from benchmarks.packages import OURS, SETUP_SECONDS, Worker, best_of, in_turns
 from benchmarks.problem import ROOT, Case
 from benchmarks.report import duration, table, times
 from sparseglm import cv_sparse_glm, sparse_glm
 
 LARGE = ["wide_gaussian", "wide_binomial", "tall_gaussian", "tall_binomial"]
+LARGER = {
+    "Gaussian, 200,000 × 500": Recipe("dense", synthetic(200_000, 500, 40), "gaussian", 0.001),
+    "Gaussian, 1,000 × 100,000": Recipe("dense", synthetic(1_000, 100_000, 60), "gaussian", 0.01),
+    "binomial, 200,000 × 500": Recipe("dense", synthetic(200_000, 500, 40), "binomial", 0.01),
+}
 IMPORTS = "import pandas, numba, formulaic, scipy.linalg"
 FIRST_FIT = (
     "from sparseglm import datasets, sparse_glm;"
@@ -74,12 +81,22 @@ def _megabytes(count: int) -> str:
 
 
 def cores(names: list[str] | None, seed: int) -> str:
-    """One fit on two cores against one."""
-    rows = []
+    """One fit on two cores against one. The first row shows what the machine has to give."""
+    square = np.ones((1500, 1500))
+
+    def product(threads: int) -> dict:
+        with threadpool_limits(threads):
+            return _once(lambda: square @ square)
+
+    timings = {"a matrix product, for comparison": in_turns([partial(product, k) for k in (1, 2)])}
+    folders = {name: case_folder(name, seed) for name in names or LARGE}
+    for name, recipe in {} if names else LARGER.items():
+        folders[name] = case_folder(re.sub(r"\W", "", name), seed, recipe)
     with Worker(OURS) as single, Worker(OURS, threads=2) as double:
-        for name in names or LARGE:
-            one, two = (_fit_seconds(w, case_folder(name, seed)) for w in (single, double))
-            rows.append([name, duration(one), duration(two), times(one / two)])
+        for name, folder in folders.items():
+            job = folder, Case.read_grid(folder), SETUP_SECONDS
+            timings[name] = in_turns([partial(w.ask, *job) for w in (single, double)], budget=15)
+    rows = ([name, duration(a), duration(b), times(a / b)] for name, (a, b) in timings.items())
     return table(["case", "one core", "two cores", "gain"], rows)
 
 
@@ -92,12 +109,18 @@ def startup(names: list[str] | None, seed: int) -> str:
         def process(code: str) -> None:
             subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=environment, check=True)
 
-        imports = _seconds(partial(process, IMPORTS), budget=5)
-        measured = {
-            f"`{IMPORTS}`": imports,
-            "first fit ever, compiling": _seconds(partial(process, FIRST_FIT), budget=0),
-            "first fit in a later process": _seconds(partial(process, FIRST_FIT), budget=8),
+        def first_ever() -> None:
+            shutil.rmtree(empty)
+            os.mkdir(empty)
+            process(FIRST_FIT)
+
+        works = {
+            f"`{IMPORTS}`": partial(process, IMPORTS),
+            "first fit ever, compiling": first_ever,
+            "first fit in a later process": partial(process, FIRST_FIT),
         }
+        seconds = in_turns([partial(_once, work) for work in works.values()], budget=40)
+    measured, imports = dict(zip(works, seconds, strict=True)), seconds[0]
     rows = ([name, duration(value), times(value / imports)] for name, value in measured.items())
     return table(["process", "time", "over the imports"], rows)
 
