@@ -121,7 +121,9 @@ class ProxNewton:
         shared, own = 250_000 + X.entries, 25 * self.sub.offset.size + X.size**2 / 2
         if form is not ActiveSet:
             return 1
-        return LANES if 7 * own < shared else 4 if own < 140_000 else 1
+        if 7 * own < shared:
+            return LANES
+        return 4 if max(own, X.entries) < 2**17 else 1  # while all stays in cache
 
     def _rebuilding_pays(self) -> bool:
         """Rebuild the Hessian once the extra steps have cost as much as that would."""

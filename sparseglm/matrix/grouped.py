@@ -50,6 +50,10 @@ class Grouped(Matrix):
                 if whiten:
                     means = ((base.mean - base.centre)[groups] * base.factor[groups])[..., None]
                     norms.append(np.sqrt(1 + ((basis @ means) ** 2).sum(axis=(1, 2))))
+                elif 1 < count < _LARGE_FACTOR and not base.remote:
+                    # The looser this bound, the shorter the steps of a sweep.
+                    largest = np.linalg.eigvalsh(_moments(base, groups, v))[:, -1]
+                    norms.append(np.sqrt(largest) * (1 + 1e-9))
                 else:
                     norms.append(np.linalg.norm(base.norms[groups], axis=1))
 
@@ -93,6 +97,19 @@ def _bases(
     if not whiten or size == 1:
         yield members, np.broadcast_to(np.eye(size), (groups, size, size))
         return
+    offsets = (base.mean - base.centre)[members] * base.factor[members]
+    covariance = _moments(base, members, v) - offsets[:, :, None] * offsets[:, None, :]
+    if size < _LARGE_FACTOR:
+        yield members, _inverse_root(covariance)
+        return
+    for group, matrix in zip(members, covariance, strict=True):
+        basis = _factor_basis(matrix, base.mean[group] * base.factor[group])
+        yield group[None], _inverse_root(matrix[None]) if basis is None else basis[None]
+
+
+def _moments(base: Standardised, members: Indices, v: Floats) -> Floats:
+    """Return the weighted Gram matrix of each group of one size."""
+    groups, size = members.shape
     moments = np.empty((groups, size, size))
     step = max(_CHUNK // size, 1)
     for top in range(0, groups, step):
@@ -100,14 +117,7 @@ def _bases(
         count = chunk.size // size
         gram = chunk.cross(v, chunk).reshape(count, size, count, size)
         moments[top : top + step] = np.einsum("gigj->gij", gram)
-    offsets = (base.mean - base.centre)[members] * base.factor[members]
-    covariance = moments - offsets[:, :, None] * offsets[:, None, :]
-    if size < _LARGE_FACTOR:
-        yield members, _inverse_root(covariance)
-        return
-    for group, matrix in zip(members, covariance, strict=True):
-        basis = _factor_basis(matrix, base.mean[group] * base.factor[group])
-        yield group[None], _inverse_root(matrix[None]) if basis is None else basis[None]
+    return moments
 
 
 def _inverse_root(covariance: Floats) -> Floats:

@@ -131,7 +131,7 @@ class SupportNewton(Quadratic):
                 # Sweep for as long as the step that would follow takes.
                 epochs = max(self._patience(), _EPOCHS) if turn <= resizings else _EPOCHS
                 if turn < resizings:
-                    epochs = min(epochs // 3 + 3, 14) * (1 + turn)
+                    epochs = min(epochs // 3 + 3, 11) * (1 + turn)
                 error = glide(sweep, self.b, state, self._diagonal, excess, self._order, epochs)[0]
             else:  # momentum could carry it over to another local solution
                 for _ in range(_EPOCHS):
@@ -168,9 +168,11 @@ class SupportNewton(Quadratic):
         curvature along them, they are what sweeps are slowest to remove.
         """
         t = penalty.sizes(self.b)
-        blocks = np.flatnonzero(t)
+        # Blocks that are about to enter take part too, in the direction of their pull.
+        blocks = np.flatnonzero((t > 0) | (penalty.sizes(self.u) > 0.999 * lam * penalty.l1))
         variables, own = penalty.variables(blocks), penalty.take(blocks)
-        e = self.b[:, variables] / own.spread(t[blocks])
+        e = np.where(own.spread(t[blocks] > 0), self.b[:, variables], self.u[:, variables])
+        e /= own.spread(own.sizes(e))
         hessian = self._along(own, variables, e) if len(blocks) else None
         if hessian is None or (factor := cholesky(hessian)) is None:
             return False
@@ -185,6 +187,8 @@ class SupportNewton(Quadratic):
             held = np.concatenate([held, passing])
             rows = cholesky_solve(factor, 1.0 * (held[:, None] == np.arange(len(blocks))))
             step = free - np.linalg.solve(rows[:, held], free[held] + t[blocks[held]]) @ rows
+        step = np.where(own.l1 > 0, np.maximum(step, -t[blocks]), step)
+        step[held] = -t[blocks[held]] * (1 + 1e-12)  # all the way to zero, despite rounding
         self._search(variables, own, lam, e * own.spread(step), extend=False)
         return True
 
