@@ -210,8 +210,8 @@ def cv_sparse_glm(
     seed : int, default 0
         Seeds the folds. The same call gives the same answer, whatever `n_jobs` is.
     n_jobs : int, optional
-        Folds to fit at once; by default one for each core. On Dask data they take turns, and
-        each uses the whole cluster.
+        Folds to fit at once; by default one for each core, unless X is small. On Dask data they
+        take turns, and each uses the whole cluster.
 
     Returns
     -------

@@ -113,10 +113,10 @@ def check_for_dask(model: Model) -> None:
         )
 
 
-def check_jobs(n_jobs: Any) -> int:
-    """Return joblib's `n_jobs`."""
+def check_jobs(n_jobs: Any) -> int | None:
+    """Return joblib's `n_jobs`, or None if it is ours to choose."""
     if n_jobs is None:
-        return -1
+        return None
     if _is_number(n_jobs) and float(n_jobs).is_integer() and n_jobs != 0:
         return int(n_jobs)
     raise SparseGLMError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")

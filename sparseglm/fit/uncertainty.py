@@ -73,7 +73,7 @@ class Uncertainty(Fit):
         seed : int, default 0
             The same call gives the same answer, whatever `n_jobs` is.
         n_jobs : int, optional
-            Half-samples to fit at once; by default one for each core.
+            Half-samples to fit at once; by default one for each core, unless X is small.
         progress : bool, optional
             By default a bar appears after two seconds, on a terminal or in a notebook.
 

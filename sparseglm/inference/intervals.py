@@ -46,7 +46,7 @@ def infer(
     terms: Any,
     level: Any,
     seed: int,
-    n_jobs: int,
+    n_jobs: int | None,
     progress: bool | None,
     notices: Notices,
 ) -> pd.DataFrame:
@@ -61,7 +61,7 @@ def infer(
     if method == "debiased":
         tested, more = np.flatnonzero(roles.usable(record)), 0
         wanted = tested if wanted is None else wanted
-        found = debias(record, solution, wanted, n_jobs, progress)
+        found = debias(record, solution, wanted, n_jobs or -1, progress)
         unknown = wanted[np.isnan(found.estimate)]
         p_value = _p_values(found)
         p_adjusted = holm(p_value, len(tested))

@@ -56,7 +56,7 @@ def stability(
     max_false: Any,
     pairs: int,
     seed: int,
-    n_jobs: int,
+    n_jobs: int | None,
     progress: bool | None,
     notices: Notices,
 ) -> Counts:

@@ -25,6 +25,8 @@ from sparseglm.threads import one_blas_thread
 MOST_KEPT = 5_000_000
 #: With fewer rows per fold, each row counts as a fold in the standard error.
 ROWS_PER_FOLD = 3
+#: A fit to fewer stored entries is mostly Python, and threads would only queue for its lock.
+WORTH_THREADS = 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +51,15 @@ class FoldScore:
     separated: bool
 
 
-def workers(data: Data, n_jobs: int) -> Any:
+def workers(data: Data, n_jobs: int | None) -> Any:
     """Return the joblib runner for fits to subsets of these rows."""
-    from joblib import Parallel
+    from joblib.parallel import Parallel, get_active_backend
 
     if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
         return Parallel(n_jobs=1, backend="sequential")
+    if n_jobs is None:
+        on_threads = get_active_backend(prefer="threads")[0].uses_threads
+        n_jobs = 1 if on_threads and data.X.size < WORTH_THREADS else -1
     return Parallel(n_jobs=n_jobs, prefer="threads")
 
 
@@ -62,7 +67,7 @@ def cross_validate(
     records: list[Record],
     folds: Folds,
     measure: str,
-    n_jobs: int,
+    n_jobs: int | None,
     progress: Progress,
     notices: Notices,
 ) -> Validation:

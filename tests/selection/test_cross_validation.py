@@ -46,6 +46,19 @@ def test_the_workers_do_not_change_the_answer():
         assert_array_equal(run(1), run(2))
 
 
+@pytest.mark.parametrize("small", [True, False])
+def test_by_default_only_large_data_gets_threads(monkeypatch, small):
+    seen, fit_path = set(), cross_validation.fit_path
+    monkeypatch.setattr(cross_validation, "WORTH_THREADS", X.size + small)
+    monkeypatch.setattr(
+        cross_validation,
+        "fit_path",
+        lambda *args: seen.add(threading.get_ident()) or fit_path(*args),
+    )
+    cv_sparse_glm(X, Y, lambdas=GRID, nfolds=4)
+    assert (seen == {threading.get_ident()}) == (small or joblib.cpu_count() == 1)
+
+
 def test_sparse_input_scored_in_blocks_equals_dense(monkeypatch):
     dense = cv_sparse_glm(X, Y, lambdas=GRID, tol=1e-12)
     monkeypatch.setattr(measures, "BLOCK", 20)
