@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _DRESSED = re.compile(
     r"['(]?[-+−]?\s?[$€£¥]?\s?[-+−]?(\d{1,3}([,.'’\s]\d{3})+|\d*)([.,]\d+)?([eE][-+]?\d+)?"
     r"(?<=\d)\s?[%$€£¥]?[-)]?"
 )
+_WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)*\s?((?:°|[^\W\d_])[^\d\s]*)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?")
 
@@ -32,6 +33,7 @@ def check_not_numbers(column: Column, *, otherwise: str | None = None) -> None:
         return
     stripped = [level.strip() for level in column.levels]
     is_number = np.array([bool(_PLAIN.fullmatch(s) or _DRESSED.fullmatch(s)) for s in stripped])
+    is_number = np.logical_or(is_number, _measurements(stripped))
     if not is_number.any():
         return
     counts = column.counts()
@@ -58,6 +60,13 @@ def check_not_numbers(column: Column, *, otherwise: str | None = None) -> None:
     )
 
 
+def _measurements(levels: list[str]) -> list[bool]:
+    """Mark numbers with a unit, such as '120 lb', if more than a handful have the same one."""
+    units = [match and match[1] for match in map(_WITH_UNIT.fullmatch, levels)]
+    common = {unit for unit, count in Counter(filter(None, units)).items() if count > _HANDFUL}
+    return [len(common) == 1 and unit in common for unit in units]
+
+
 def _remedy(name: str, dressed: list[str], others: list[str]) -> str:
     if name in others:
         return "The header is repeated among the rows: skip it with skiprows="
@@ -66,6 +75,8 @@ def _remedy(name: str, dressed: list[str], others: list[str]) -> str:
         options.append("thousands=',' (decimal=',' if the comma marks decimals)")
     elif dressed and all(map(_DECIMAL_COMMA.fullmatch, dressed)):
         options.append("decimal=','" + (", thousands='.'" if "." in "".join(dressed) else ""))
+    elif dressed and (unit := _WITH_UNIT.fullmatch(dressed[0])):
+        options.append(f"converters={{{name!r}: ...}} and a function that removes {unit[1]!r}")
     elif dressed:
         signs = "".join(sorted(set(re.sub(r"[\d.eE+-]", "", "".join(dressed))))) or "-"
         options.append(f"converters={{{name!r}: ...}} and a function that deals with {signs!r}")

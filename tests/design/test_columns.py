@@ -204,3 +204,11 @@ def test_infinities_name_the_term_and_a_row(build, df, formula, value, term):
     frame.loc[101, ["y", "z"]] = np.nan
     with pytest.raises(SparseGLMError, match=f"{term} in row 107"):
         build(formula, frame)
+
+
+@pytest.mark.parametrize("unit", [" lb", "kg", " °C", " km/h"])
+def test_numbers_with_a_unit_are_not_a_factor(build, unit):
+    values = [f"{100 + k / 2}{unit}" for k in range(11)] * 3
+    with pytest.raises(SparseGLMError, match=f"removes '{unit.strip()}'.*C\\(x\\)"):
+        build("y ~ x", {"y": np.arange(33.0), "x": values})
+    assert build("y ~ x", {"y": np.arange(30.0), "x": values[:10] * 3}).X.shape[1] == 9
