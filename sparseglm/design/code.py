@@ -61,9 +61,9 @@ class Code:
         """Return the columns whose missing values the code deals with, as in `is.na(x)`."""
         return {
             column
-            for call in ast.walk(self.tree())
-            if isinstance(call, ast.Call) and _last_name(call.func) in _MISSING_AWARE
-            for node in ast.walk(call)
+            for part in ast.walk(self.tree())
+            if _handles_missing(part)
+            for node in ast.walk(part)
             if isinstance(node, ast.Name) and (column := self.column_of(node.id)) is not None
         }
 
@@ -92,6 +92,16 @@ def is_importable(value: object) -> bool:
 
 def _last_name(node: ast.AST) -> str | None:
     return getattr(node, "id", None) or getattr(node, "attr", None)
+
+
+def _handles_missing(node: ast.AST) -> bool:
+    match node:
+        case ast.Call(func=function):
+            return _last_name(function) in _MISSING_AWARE
+        case ast.Compare(ops=[ast.In() | ast.NotIn()], comparators=[values]):
+            items = getattr(values, "args", getattr(values, "elts", [values]))
+            return any(_last_name(item) in ("NA", "nan") for item in items)
+    return False
 
 
 class _Regroup(ast.NodeTransformer):

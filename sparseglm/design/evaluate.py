@@ -17,6 +17,7 @@ import numpy as np
 
 from sparseglm.design.code import Code, call_key, is_importable
 from sparseglm.design.columns import Column, unusable
+from sparseglm.design.factors import Declared
 from sparseglm.design.functions import BUILTINS, as_number
 from sparseglm.design.logic import among, equal, truth, undecided
 from sparseglm.design.table import Table
@@ -127,12 +128,25 @@ class _Interpreter:
                     self.value(k): self.value(v) for k, v in zip(keys, values, strict=True) if k
                 }
             case ast.Subscript(value=whole, slice=part):
-                return self.value(whole)[self.value(part)]
+                return self._index(whole, self.value(part))
             case ast.Slice(lower=lower, upper=upper, step=step):
                 return slice(*(end and self.value(end) for end in (lower, upper, step)))
         raise ValueError("this syntax is not supported here; put it in a function and call that")
 
+    def _index(self, whole: ast.expr, index: Any) -> Any:
+        match whole:
+            case ast.Call(func=ast.Name(id="c" | "quantile" as name)) if isinstance(index, int):
+                if self._lookup(whole.func, called=True) is BUILTINS[name]:
+                    raise ValueError(
+                        f"R and Python take different elements for [{index}]. Ask {name}() for "
+                        "the one value, as in quantile(x, 0.25)"
+                    )
+        return self.value(whole)[index]
+
     def _compare(self, op: ast.cmpop, left: Any, right: Any) -> Any:
+        by_order = isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+        if by_order and (isinstance(left, Declared) or isinstance(right, Declared)):
+            raise TypeError("a factor made here has no order; compare the column, or use %in%")
         result = _OPERATORS[type(op)](left, right)
         decided = self._for_python or isinstance(op, ast.In | ast.NotIn)
         return result if decided else undecided(result, left, right)

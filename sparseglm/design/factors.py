@@ -72,7 +72,8 @@ def declare(x: Any, contrasts: Any = None, *, levels: Any = None) -> Declared:
     """Implement `C`."""
     declared = x if isinstance(x, Declared) else Declared(x)
     if levels is not None:
-        declared = replace(declared, levels=list(dict.fromkeys(map(as_level, levels))))
+        levels = list(dict.fromkeys(map(as_level, levels)))
+        declared = replace(declared, levels=levels, first=None)
     return declared if contrasts is None else replace(declared, contrasts=contrasts)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from sparseglm.design.factors import cut, declare, factor, relevel, undeclared
+from sparseglm.design.factors import Declared, cut, declare, factor, relevel, undeclared
 from sparseglm.design.logic import ifelse, is_missing
 from sparseglm.design.transforms import STATEFUL, Stateful
 
@@ -44,6 +44,8 @@ def _as_numeric(x: Any) -> Any:
 
 def as_number(value: Any) -> Any:
     """Return truth values and integers as floats, so that TRUE + TRUE is 2 and none overflow."""
+    if isinstance(value, Declared):
+        raise TypeError("a factor is not a number; use the column itself")
     kind = getattr(getattr(value, "dtype", None), "kind", "")
     if kind == "b" or (kind in ("i", "u") and np.ndim(value)):
         return value.astype(np.float64)
@@ -57,6 +59,10 @@ def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
 def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return `function` over the values that are present, which is R's na.rm=TRUE."""
     return lambda x, *, na_rm=True: function(pd.Series(x).dropna().to_numpy(np.float64))
+
+
+def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), *, na_rm: bool = True) -> Any:
+    return _summary(lambda values: np.quantile(values, probs))(x)
 
 
 _ELEMENTWISE = "log2 log10 log1p exp exp2 expm1 sqrt abs sign floor trunc sin cos tan tanh"
@@ -90,7 +96,7 @@ BUILTINS: dict[str, Any] = {
     "sum": _summary(np.sum),
     "min": _summary(np.min),
     "max": _summary(np.max),
-    "quantile": lambda x, probs: np.quantile(pd.Series(x).dropna(), probs),
+    "quantile": _quantile,
     "float": float,
     "int": int,
     "str": str,
@@ -100,3 +106,7 @@ BUILTINS: dict[str, Any] = {
     "Inf": np.inf,
     "pi": np.pi,
 }
+# Python's message for a wrong argument names the function, and should name the one that was typed.
+for _name, _function in BUILTINS.items():
+    if getattr(_function, "__module__", None) == __name__:
+        _function.__qualname__ = _name

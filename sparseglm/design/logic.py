@@ -31,7 +31,9 @@ def among(x: Any, values: Any) -> Any:
     column = pd.Series(x)
     values = values if pd.api.types.is_list_like(values) else [values]
     held = _held(column)
-    found = column.isin([_as_held(value, held) for value in values])
+    found = column.isin([_as_held(value, held) for value in values if pd.notna(value)])
+    if any(map(pd.isna, values)):
+        found |= column.isna()
     return found if np.ndim(x) else bool(found.iloc[0])
 
 
@@ -54,6 +56,8 @@ def truth(value: Any) -> Any:
     if np.ndim(value) != 1:
         if np.asarray(value).dtype.kind not in "fiub":
             raise TypeError("a condition must be truth values or numbers")
+        if np.isnan(value).any():
+            raise TypeError("NA is not a condition; test for it with is.na(x)")
         return np.asarray(value, dtype=bool)[()]
     series = pd.Series(value)
     column = read_column("", series)
@@ -72,7 +76,7 @@ def ifelse(test: Any, yes: Any, no: Any) -> pd.Series:
 
 
 def _branch(value: Any) -> Any:
-    return np.asarray(value, dtype=object)
+    return np.asarray(undeclared(value), dtype=object)
 
 
 def _like(value: Any, other: Any) -> Any:

@@ -158,7 +158,8 @@ class Reader:
             where = row_label(self.rows.index, column.missing.argmax())
             raise SparseGLMError(
                 f"{column.name} has no value in {where}, although its inputs have. "
-                "Make it cover every row."
+                "Make it cover every row"
+                + (", with -Inf and Inf as the outer breaks." if "cut(" in column.name else ".")
             )
 
     def _is_rowwise(self, variable: Variable, column: Column) -> bool:

@@ -233,6 +233,8 @@ def test_crossing_large_factors_is_refused(build):
         ("I(is.na(x) + ((2 & 1) + (2 | 0)))", [2, 2, 2, 3]),
         ("ifelse(is.na(x), 3, x > 1)", [0, 1, 1, 3]),
         ("I(is.na(factor(x)) + x %in% 2)", [0, 1, 0, 1]),
+        ("I(x %in% c(2, NA))", [0, 1, 0, 1]),
+        ("I(!x %in% NA)", [1, 1, 1, 0]),
         ("np.where(is.na(x), 3, np.where(x > 1, 1, 0))", [0, 1, 1, 3]),
     ],
 )
@@ -247,3 +249,42 @@ def test_a_date_equals_its_text(build, df):
     for column in (days, days.date):
         design = build("y ~ I(day == '2020-01-03')", df.assign(day=column))
         assert np.flatnonzero(design.X).tolist() == [2]
+
+
+@pytest.mark.parametrize("dtype", [object, "str", "string", "category"])
+def test_na_in_a_set_matches_missing_text(build, dtype):
+    frame = pd.DataFrame({"y": [0.0, 1.0, 2.0], "g": pd.Series(["u", None, "v"], dtype=dtype)})
+    assert_array_equal(build("y ~ I(g %in% c('u', NA))", frame).X[:, 0], [1, 1, 0])
+
+
+def test_levels_override_an_earlier_reference(build, df):
+    design = build("y ~ factor(relevel(g, 'b'), levels=c('c', 'a', 'b'))", df)
+    assert_array_equal(design.X, np.c_[df.g == "a", df.g == "b"])
+
+
+def test_a_factor_in_ifelse_gives_its_labels(build, df):
+    design = build("y ~ ifelse(z > 0, factor(g), 'a')", df)
+    assert_array_equal(design.X, np.c_[(df.z > 0) & (df.g == "b"), (df.z > 0) & (df.g == "c")])
+
+
+def test_quantile_has_the_arguments_of_r(build):
+    frame = {"y": np.arange(9.0), "x": np.arange(9.0)}
+    design = build("y ~ cut(x, quantile(x, na.rm=TRUE), FALSE, include.lowest=TRUE)", frame)
+    assert_array_equal(design.X[:, 0], [1, 1, 1, 2, 2, 3, 3, 4, 4])
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("I(x > quantile(x, c(0.25, 0.75))[1])", r"different elements for \[1\]"),
+        ("I(x > 2 & NA)", "NA is not a condition"),
+        ("log(factor(k))", "a factor is not a number"),
+        ("I(ordered(k) > 1)", "has no order"),
+        ("I(x / max(x, 2))", r": max\(\) takes 1 positional"),
+        ("pmax(x, 0, na.rm=TRUE)", r": pmax\(\) got an unexpected"),
+        ("cut(x, c(-2, -1))", "-Inf and Inf as the outer breaks"),
+    ],
+)
+def test_r_code_that_would_mean_something_else_is_refused(build, df, term, message):
+    with pytest.raises(SparseGLMError, match=message):
+        build(f"y ~ {term}", df)
