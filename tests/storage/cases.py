@@ -64,6 +64,20 @@ FUNCTIONS = (
     " + np.clip(z, -1, 1) + pd.cut(x, [0, 2, np.inf]) + g.map(CODES) + I(day.dt.day) + doubled(w)"
     " + C(k, contr.sum) + C(g, Helmert) + relevel(factor(k), 10) + C(flag) + C(day)"
 )
+FACTORS = (
+    "y ~ factor(k, labels=c('s', 'm', 'l')):z + factor(g, c('c', 'b', 'a'), c(1, 2, 1))"
+    " + relevel(factor(day, labels=c('mo', 'tu', 'we', 'th')), ref=2) + ordered(z > 0)"
+    " + cut(x, c(-Inf, quantile(x, c(0.3, 0.6), na.rm=TRUE), Inf))"
+    " + cut(round(w), quantile(w * 2 - 1), FALSE, include.lowest=TRUE, right=FALSE)"
+    " + relevel(cut(z, c(-Inf, -1, 0.5, Inf), labels=c('low', 'mid', 'high')), 'mid')"
+)
+LOGIC = (
+    "y ~ I(2 * k %% 7 + x * k %/% 4) + I(x * k %in% c('3', 20)) + I((k == '10') + (g != 'a'))"
+    " + I(ifelse(x > 2, NA, k) %in% c(3, NA)) + I(is.na(z) | ifelse(x > 2, NA, z) > 0 | x > 2)"
+    " + I(100 * z / sum(w) + x / var(x) + round(w, digits=1) + trunc(z))"
+    " + I(atan(z) + asin(x / 4) + acos(w / 3)) + ifelse(flag, factor(g), 'none')"
+    " + ns(x, knots=c(0.9, 1.2) * 2)"
+)
 
 
 def statsmodels_family(name, link, **options):
@@ -91,6 +105,8 @@ def numeric_frame(frame):
 CASES = {
     "bases": lambda: fitted(BASES, groups="terms"),
     "functions": lambda: fitted(FUNCTIONS, penalty="mcp", gamma=4),
+    "factors": lambda: fitted(FACTORS, alpha=0, lambda_min_ratio=1e-4),
+    "logic": lambda: fitted(LOGIC, alpha=0, lambda_min_ratio=1e-4),
     "limits": lambda: fitted(
         f"y ~ {TERMS}",
         weights="w",

@@ -1,6 +1,7 @@
 """Files of every format version must give what their fits gave before they were saved."""
 
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from sparseglm import load
 from sparseglm.storage.versions import MIGRATIONS, VERSION
-from storage.cases import CONTEXT
+from storage.cases import CASES, CONTEXT, case, take_apart
 from storage.make_files import answers
 
 HERE = Path(__file__).parent
@@ -32,3 +33,25 @@ def test_an_old_file_gives_its_stored_answers(path):
 def test_every_version_has_files_and_a_way_forward():
     assert {path.parent.name for path in FILES} == {f"version_{v + 1}" for v in range(VERSION)}
     assert set(MIGRATIONS) == set(range(1, VERSION))
+
+
+def keys_in(value, parent=""):
+    """Yield the keys that the format fixes, and none that come from the data or the formula."""
+    if isinstance(value, list):
+        for item in value:
+            yield from keys_in(item, parent)
+    elif isinstance(value, dict) and parent not in ("dict", "settings"):
+        free = parent in ("references", "inputs", "names", "statistics", "transforms")
+        for key, item in value.items():
+            yield from [] if free else [key]
+            yield from keys_in(item, "" if free else key)
+
+
+def test_the_manual_names_every_key_that_is_written(file):
+    manual = (HERE.parents[1] / "docs" / "saving.md").read_text(encoding="utf-8")
+    written = set()
+    for name in CASES:
+        case(name).save(file)
+        written.update(keys_in(take_apart(file)[0]))
+    assert {"expression", "norms2", "point"} < written
+    assert not written - set(re.findall(r'[`"](\w+)(?=[`"])', manual))
