@@ -165,8 +165,8 @@ def _optimum(block: Floats, data: Data, model: Model) -> Floats | None:
     path = fit_path(replace(data, X=np.asfortranarray(block)), plain)
     if path.separated:
         raise SparseGLMError(
-            f"The {block.shape[1]:,} selected columns separate the outcomes, so there is no "
-            "finite fit without a penalty. Pass a larger s, or use stability()."
+            "The selected columns separate the outcomes, so there is no finite fit without a "
+            "penalty. Pass a larger s, or use stability()."
         )
     coef = Coefficients.of(path).dense()[:, :, 0]
     if model.intercept:
