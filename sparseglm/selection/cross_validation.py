@@ -58,7 +58,8 @@ def workers(data: Data, n_jobs: int | None) -> Any:
     if isinstance(data.X, RowBlocks):  # each pass uses the whole cluster already
         return Parallel(n_jobs=1, backend="sequential")
     if n_jobs is None:
-        on_threads = get_active_backend(prefer="threads")[0].uses_threads
+        backend, _ = get_active_backend(prefer="threads")
+        on_threads = getattr(backend, "uses_threads", False)  # not every backend says
         n_jobs = 1 if on_threads and data.X.size < WORTH_THREADS else -1
     return Parallel(n_jobs=n_jobs, prefer="threads")
 
