@@ -29,18 +29,18 @@ def _blas() -> Any:
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS in this process, unless that is done already.
+def one_blas_thread() -> Iterator[bool]:
+    """Limit BLAS in this process, unless that is done already. Yield whether this call did.
 
     Only the thread that set the limit lifts it, since threadpoolctl may ignore any other. So enter
     this both around parallel work, for worker threads, and inside it, for worker processes.
     """
     if not _limited.acquire(blocking=False):
-        yield
+        yield False
         return
     try:
         with _blas().limit(limits=1):
-            yield
+            yield True
     finally:
         _limited.release()
 
@@ -58,8 +58,9 @@ def team(entries: int) -> Iterator[None]:
     if size == 1:
         yield
         return
-    with one_blas_thread(), ThreadPoolExecutor(size - 1) as pool:
-        token = _team.set((pool, size))
+    with one_blas_thread() as ours, ThreadPoolExecutor(size - 1) as pool:
+        # If another thread holds the limit, `factoring` could restore it after it has been lifted.
+        token = _team.set((pool, size) if ours else (None, 1))
         try:
             yield
         finally:

@@ -60,6 +60,29 @@ def test_a_fit_inside_a_fold_starts_no_threads(three_threads):
         assert threads.in_parts(lambda start, stop: (start, stop), 10, 1000) == [(0, 10)]
 
 
+def test_overlapping_fits_give_the_threads_back(three_threads):
+    meeting = threading.Barrier(2, timeout=30)
+
+    def second_fit():
+        with threads.team(1000):
+            meeting.wait()
+            meeting.wait()  # the first has finished factoring
+            with threads.factoring(1000):
+                meeting.wait()
+                meeting.wait()  # the first has ended
+
+    other = threading.Thread(target=second_fit)
+    with threads.team(1000):
+        with threads.factoring(1000):
+            other.start()
+            meeting.wait()
+        meeting.wait()
+        meeting.wait()
+    meeting.wait()
+    other.join()
+    assert blas_threads() == {3}
+
+
 def test_a_cancelled_fit_gives_the_threads_back(three_threads):
     def cancel(count):
         raise KeyboardInterrupt
