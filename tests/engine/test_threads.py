@@ -21,10 +21,13 @@ def three_threads(monkeypatch):
     """Give BLAS three threads, and make small matrices worth sharing among them."""
     for name in ("_WORTH_A_TEAM", "_WORTH_A_THREAD", "_WORTH_LAPACK_THREADS"):
         monkeypatch.setattr(threads, name, 50)
-    with threadpool_limits(3, "blas"):
+    limits = threadpool_limits(3, "blas")  # inside a `with`, other threads' changes are ignored
+    try:
         if blas_threads() != {3}:
             pytest.skip("this BLAS has no threads to set")
         yield
+    finally:
+        limits.restore_original_limits()
 
 
 @pytest.mark.parametrize("order", "CF")
