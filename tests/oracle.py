@@ -34,10 +34,11 @@ def huber_delta(y, v):
     def median(x):
         return min(value for value in x if v[x <= value].sum() > 0.5 - 1e-9)
 
-    return 1.345 * 1.4826 * median(np.abs(y - median(y)))
+    distance = np.abs(y - median(y))
+    return 1.345 * (1.4826 * median(distance) or 1.2533 * (v @ distance))
 
 
-def loss_and_residual(family, y, v, eta):
+def loss_and_residual(family, y, v, eta, offset=0.0):
     """Return half the mean deviance, and minus its gradient."""
     if family.name == "cox":
         return cox_loss(y, v, eta[:, 0], family.ties)
@@ -47,7 +48,7 @@ def loss_and_residual(family, y, v, eta):
         loss = np.logaddexp(0, eta) - y * eta + xlogy(y, y) + xlogy(1 - y, 1 - y)
         residual = y - expit(eta)
     elif family.name == "huber":
-        delta, size = huber_delta(y[:, 0], v), np.abs(y - eta)
+        delta, size = huber_delta((y - offset)[:, 0], v), np.abs(y - eta)
         loss, residual = huber(delta, size), np.sign(y - eta) * np.minimum(size, delta)
     elif family.name == "poisson":
         loss, residual = np.exp(eta) - y * eta + xlogy(y, y) - y, y - np.exp(eta)
@@ -108,7 +109,7 @@ class Oracle:
         model, lam = self.model, path.lambdas[k]
         beta = np.column_stack([part.toarray()[:, k] for part in path.beta])
         eta = self.X @ beta + path.intercepts[:, k] + self.offset
-        loss, residual = loss_and_residual(model.family, self.data.y, self.v, eta)
+        loss, residual = loss_and_residual(model.family, self.data.y, self.v, eta, self.offset)
         pull = (self.centred if model.intercept else self.X).T @ residual
         objective, worst = loss, np.abs(residual.sum(axis=0)).max() * model.intercept
         together = [slice(None)] if model.family.grouped else [[c] for c in range(beta.shape[1])]

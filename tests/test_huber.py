@@ -40,3 +40,12 @@ def test_the_responses_unit_is_immaterial(unit):
     X, y = contaminated()
     fit, other = (sparse_glm(X, y * k, family="huber", tol=1e-10) for k in (1, unit))
     np.testing.assert_allclose(other.coef().to_numpy() / unit, fit.coef().to_numpy(), atol=1e-3)
+
+
+def test_an_offset_is_the_same_as_subtracting_it():
+    X, y = contaminated()
+    offset = 1e3 * np.cos(np.arange(len(y)))
+    options = {"family": "huber", "alpha": 0.5, "tol": 1e-10}
+    fit, other = sparse_glm(X, y, **options), sparse_glm(X, y + offset, offset=offset, **options)
+    np.testing.assert_allclose(other.coef().to_numpy(), fit.coef().to_numpy(), atol=1e-4)
+    assert other.select("gcv") == pytest.approx(fit.select("gcv"))

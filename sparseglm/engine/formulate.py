@@ -35,9 +35,10 @@ def formulate(data: Data, model: Model) -> Formulation:
     family, v = model.family, data.weights / data.weights.sum()
     y = np.ascontiguousarray(data.y.T)
     width = family.width(y)
+    given = None if data.offset is None else data.offset.T
     offset = np.zeros((width, len(v)))
-    if data.offset is not None:
-        offset += data.offset.T
+    if given is not None:
+        offset += given
 
     intercepts, spread = np.zeros(width), 1.0
     if family.quadratic:  # centring takes the place of the intercept
@@ -82,7 +83,7 @@ def formulate(data: Data, model: Model) -> Formulation:
         ones = np.flatnonzero(block == ones[0])
 
     penalty = BlockPenalty(model.penalty, model.alpha * levels, ridge, counts, limits)
-    problem = Problem(X, family, family.bind(y, v), offset, penalty, norms, width)
+    problem = Problem(X, family, family.bind(y, v, given), offset, penalty, norms, width)
     return Formulation(problem, view, y, intercepts, ones[norms[ones] > 0], levels, factor, spread)
 
 

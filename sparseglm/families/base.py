@@ -68,8 +68,8 @@ class Family(ABC):
     grouped: bool = True
 
     @abstractmethod
-    def bind(self, y: Floats, v: Floats) -> Loss:
-        """Return the loss on this data."""
+    def bind(self, y: Floats, v: Floats, offset: Floats | None = None) -> Loss:
+        """Return the loss on this data. The offset serves only to set a scale: `eta` holds it."""
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:
@@ -121,7 +121,7 @@ class RowFamily(Family):
     def first_intercept(self, y: Floats, v: Floats, offset: Floats) -> Floats:
         return self.link(y @ v) - offset @ v
 
-    def bind(self, y: Floats, v: Floats) -> Loss:
+    def bind(self, y: Floats, v: Floats, offset: Floats | None = None) -> Loss:
         return RowLoss(self, y, v)
 
 

@@ -42,7 +42,7 @@ class Cox(Family):
     def mean(self, eta: Floats) -> Floats:
         return np.exp(eta)
 
-    def bind(self, y: Floats, v: Floats) -> Loss:
+    def bind(self, y: Floats, v: Floats, offset: Floats | None = None) -> Loss:
         return _PartialLikelihood(_RiskSets(y, v, self.ties), v)
 
     def baseline(self, y: Floats, weights: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:

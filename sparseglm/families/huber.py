@@ -24,9 +24,10 @@ class Huber(RowFamily):
     def __init__(self, delta: float = np.inf) -> None:
         self.delta = delta
 
-    def bind(self, y: Floats, v: Floats) -> Loss:
-        """Put the bend at 1.345 robust standard deviations of the response."""
-        distance = np.abs(y[0] - _median(y[0], v))
+    def bind(self, y: Floats, v: Floats, offset: Floats | None = None) -> Loss:
+        """Put the bend at 1.345 robust standard deviations of the response less its offset."""
+        rest = y[0] if offset is None else (y - offset)[0]
+        distance = np.abs(rest - _median(rest, v))
         spread = 1.4826 * _median(distance, v) or 1.2533 * float(distance @ v) or 1.0
         return RowLoss(Huber(1.345 * spread), y, v)
 

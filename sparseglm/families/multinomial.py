@@ -48,7 +48,7 @@ class Multinomial(RowFamily):
     def conjugate(self, y: Floats, r: Floats) -> Floats:
         return x_log_x(y - r)  # a row's residuals sum to 0 over the classes
 
-    def bind(self, y: Floats, v: Floats) -> Loss:
+    def bind(self, y: Floats, v: Floats, offset: Floats | None = None) -> Loss:
         return _MultinomialLoss(self, y, v)
 
 

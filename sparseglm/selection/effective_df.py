@@ -55,7 +55,8 @@ def effective_df(record: Record) -> Floats:
     if family.quadratic and family.response == "numeric" and path.null_deviance > 0:
         ridge = ridge / np.sqrt(path.null_deviance / design.weights.sum())  # the sd of y
     solutions, variables = Coefficients.of(path), _variables(record, design, v)
-    loss = family.bind(np.ascontiguousarray(design.y.T), v)
+    offset = None if design.offset is None else design.offset.T
+    loss = family.bind(np.ascontiguousarray(design.y.T), v, offset)
     constant, hessian = np.ones(len(v)), None
     if family.quadratic:  # one Hessian serves every lambda, so a square root of it can be the rows
         root = np.transpose(np.linalg.qr((np.vstack([constant, variables.Z]) * v**0.5).T, mode="r"))
