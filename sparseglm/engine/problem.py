@@ -107,10 +107,10 @@ class Problem:
         point = self._scaled(theta, u, coef, lams)
         if 0 < point.value.min() <= point.value.max() < np.inf:
             return point
-        for k in np.flatnonzero(~np.isfinite(point.value)).tolist():
-            mended = self._mended(theta[k], coef[k], eta[k], lams[k], u[k])[None]
-            again = self._scaled(mended, self.X.correlate(mended), coef[k, None], lams[k, None])
-            point.theta[k], point.u[k], point.value[k] = (part[0] for part in again)
+        if len(bad := np.flatnonzero(~np.isfinite(point.value))):
+            mended = np.array([self._mended(theta[k], coef[k], eta[k], lams[k], u[k]) for k in bad])
+            again = self._scaled(mended, self.X.correlate(mended), coef[bad], lams[bad])
+            point.theta[bad], point.u[bad], point.value[bad] = again
         useless = ~(point.value > 0)  # theta = 0 is always feasible, and its D is 0
         point.value[useless] = 0.0
         point.theta[useless] = point.u[useless] = 0.0
@@ -174,9 +174,11 @@ class Problem:
         if u is not None and self.penalty.limits is not None:
             u = u[:, free.variables]
             loose = 1.0 * (free.penalty.unopposed(coef, u, lam) == u)
+        if coef.size == 1 and not curvature.coupled:
+            change = curvature.apply(free._column)
+            stiffness = max(np.vdot(change, free._column), 1e-300)
+            return theta - change * (np.vdot(theta, free._column) * loose / stiffness)
         diagonal = np.maximum(free.X.squares(curvature.diagonal), 1e-300)
-        if coef.size == 1 and not curvature.coupled:  # the intercept alone
-            return theta - curvature.apply(free.X.dot(free.X.correlate(theta) * loose / diagonal))
         for _ in range(2):  # the second pass clears the rounding of the first
             pull = free.X.correlate(theta) * loose
             allowed = _ORTHOGONAL / 10 * np.sqrt(inner(theta, theta / self.loss.v))
@@ -201,6 +203,11 @@ class Subproblem(Problem):
     X: Columns
     blocks: Indices
     variables: Indices
+
+    @cached_property
+    def _column(self) -> Floats:
+        """The column of a problem that has only one, which is usually the intercept's."""
+        return self.X.dot(np.ones((1, 1)))
 
     def narrow(self, blocks: Indices) -> Subproblem:
         """Return the parent's problem on some of this one's blocks."""

@@ -16,6 +16,7 @@ from sparseglm.errors import SparseGLMError
 from sparseglm.families.curvature import Curvature
 
 ResponseKind = Literal["numeric", "binary", "classes", "matrix", "survival"]
+ROUNDING = 1e-15  # how far below 0 a mean or a probability may fall and still count as 0
 
 
 class Loss(ABC):
@@ -110,6 +111,10 @@ class RowFamily(Family):
         """Return sup(-r * eta - loss(y, eta)) over eta, if `has_dual`."""
         raise NotImplementedError
 
+    def admits(self, y: Floats, r: Floats) -> Mask:
+        """Return where `conjugate` is finite."""
+        return np.isfinite(self.conjugate(y, r))
+
     def saturated(self, y: Floats) -> Floats:
         """Return the least that `loss` can be."""
         return -self.conjugate(y, np.zeros_like(y)) if self.has_dual else np.zeros_like(y)
@@ -161,7 +166,7 @@ class RowLoss(Loss):
         return self._total(self.family.conjugate(self.y, theta / self.v)) + self._floor
 
     def admits(self, theta: Floats) -> Mask:
-        return np.isfinite(self.family.conjugate(self.y, theta / self.v).sum(axis=0))
+        return np.asarray(self.family.admits(self.y, theta / self.v).all(axis=0))
 
 
 def x_log_x(x: Floats) -> Floats:
@@ -169,7 +174,7 @@ def x_log_x(x: Floats) -> Floats:
     out = x * np.log(np.maximum(x, 1e-300))
     if x.min(initial=0.0) < 0:
         out[x < 0] = 0.0
-        out[x < -1e-15] = np.inf
+        out[x < -ROUNDING] = np.inf
     return out
 
 

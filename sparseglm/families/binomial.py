@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseglm.arrays import Floats
-from sparseglm.families.base import RowFamily, x_log_x
+from sparseglm.arrays import Floats, Mask
+from sparseglm.families.base import ROUNDING, RowFamily, x_log_x
 
 
 class Binomial(RowFamily):
@@ -34,3 +34,6 @@ class Binomial(RowFamily):
 
     def conjugate(self, y: Floats, r: Floats) -> Floats:
         return x_log_x(y - r) + x_log_x(1 - y + r)
+
+    def admits(self, y: Floats, r: Floats) -> Mask:
+        return np.minimum(y - r, 1 - y + r) >= -ROUNDING

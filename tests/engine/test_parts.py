@@ -107,6 +107,15 @@ def test_a_loss_agrees_with_its_definition_and_its_derivatives(name, ties):
     np.testing.assert_allclose(curvature.gram(X, X), expected, atol=1e-12)
 
 
+def test_the_binomials_domain_is_where_its_conjugate_is_finite():
+    edges = np.add.outer([-1, -0.3, 0, 0.7, 1], [-1e-3, -1e-14, -1e-16, 0, 1e-16, 1e-14, 1e-3])
+    y, r = np.meshgrid([0, 0.7, 1], edges)
+    family = resolve_family("binomial")
+    admitted = family.admits(y, r)
+    assert 0 < admitted.mean() < 1
+    np.testing.assert_array_equal(admitted, np.isfinite(family.conjugate(y, r)))
+
+
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
 def test_risk_sets_hold_hazards_beyond_the_range_of_a_float(ties):
     rng = np.random.default_rng(0)
