@@ -55,7 +55,7 @@ def main() -> None:
             job = {"foldid": foldid.tolist(), "limit": limit}
             mine, serial, parallel = (
                 best_of(partial(worker.ask, folder, case.lambdas, jobs=jobs, **job), budget=4)
-                for worker, jobs in [(ours, 2), (glmnet, 1), (glmnet, 2)]
+                for worker, jobs in [(ours, None), (glmnet, 1), (glmnet, 2)]
             )
             row = [name, _time(mine, limit)]
             for theirs in (serial, parallel):

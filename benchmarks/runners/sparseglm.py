@@ -20,6 +20,6 @@ def solution(case: Case, result: sparseglm.PathFit) -> Solution:
     return Solution(sparse.vstack(list(result.beta.values())), result.intercepts)
 
 
-def cross_validate(case: Case, foldid: list[int], jobs: int) -> np.ndarray:
+def cross_validate(case: Case, foldid: list[int], jobs: int | None) -> np.ndarray:
     options = case.options | {"foldid": np.array(foldid), "n_jobs": jobs}
     return sparseglm.cv_sparse_glm(case.X, case.response, **options).cvm
