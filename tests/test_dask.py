@@ -1,6 +1,9 @@
 """Dask arrays and frames against the same data in memory, on Dask's scheduler for one thread."""
 
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -345,3 +348,16 @@ def test_rows_that_move_between_passes_are_an_error(frame):
     ]:
         with pytest.raises(SparseGLMError, match="in another order"):
             sparse_glm(*arguments)
+
+
+def test_a_new_process_needs_no_cluster_and_keeps_dasks_settings():
+    script = """
+import dask, dask.array as da, numpy as np
+from sparseglm import sparse_glm
+
+X = np.random.default_rng(0).normal(size=(60, 4))
+assert sparse_glm(da.from_array(X, (30, -1)), X[:, 0] + X[:, 1], lambdas=0.1).converged.all()
+import distributed
+assert dask.config.get("distributed.comm.timeouts.connect")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[1])

@@ -215,10 +215,12 @@ def _large_graphs() -> Iterator[None]:
     """
     import dask
 
+    key = "distributed.admin.large-graph-warning-threshold"
     with _lock:
-        if not _running:
-            threshold = {"distributed.admin.large-graph-warning-threshold": "1 PB"}
-            _setting.enter_context(dask.config.set(threshold))
+        # The key is missing until `distributed` is imported, which the pass itself may do. Undoing
+        # a setting made before that would delete all of its defaults.
+        if not _running and dask.config.get(key, None) is not None:
+            _setting.enter_context(dask.config.set({key: "1 PB"}))
         _running.append(None)
     try:
         yield
