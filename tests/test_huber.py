@@ -22,6 +22,16 @@ def test_fits_are_optimal_and_their_gaps_true(seed):
     assert (oracle.at(path, -1)[0] - objective) / null <= path.certificate[-1] + 1e-13
 
 
+def test_a_response_that_is_mostly_one_value_still_has_a_bend():
+    data, model = random_problem(0, ["huber"])
+    data = replace(data, y=data.y * (np.arange(len(data.y)) % 5 == 0)[:, None], offset=None)
+    path = fit_path(data, model)
+    _, violation, loss = Oracle(data, model).at(path, -1)
+    null = path.null_deviance / 2 / data.weights.sum()
+    assert violation < 1e-2 * path.lambda_max
+    assert 1 - loss / null == pytest.approx(path.dev_ratio[-1], abs=1e-9)
+
+
 def contaminated():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 10))
